@@ -18,12 +18,14 @@ dependencies:
   - meshio
   - numpy
   - pint
+  - plotly
   - pydantic
   - scipy
   - threadpoolctl
   - hatchling
   - hypothesis
   - pytest
+  - pytest-xdist
   - python-build
   - tomlkit
   - pip
