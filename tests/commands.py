@@ -31,7 +31,7 @@ def problem(comm):
 """
 
 
-def run(*words, ranks=1, cwd=None, env=None, timeout=300):
+def run(*words, ranks=1, cwd=None, env=None, timeout=300, meanwhile=lambda process: None):
     """The finished process. A time-out ends the launcher and all of its ranks."""
     launcher = [BIN / "mpiexec", "-n", ranks] if ranks > 1 else []
     with subprocess.Popen(
@@ -45,8 +45,9 @@ def run(*words, ranks=1, cwd=None, env=None, timeout=300):
         start_new_session=True,
     ) as process:
         try:
+            meanwhile(process)
             out, err = process.communicate(timeout=timeout)
-        except subprocess.TimeoutExpired:
+        except BaseException:
             os.killpg(process.pid, signal.SIGTERM)
             raise
     return subprocess.CompletedProcess(words, process.returncode, out, err)

@@ -1,8 +1,11 @@
 """The basis, the solver and the affine residual."""
 
+import gc
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.fft import dstn
 
 import polesweep as ps
 from polesweep.clock import Clock
@@ -143,3 +146,54 @@ def test_a_short_workspace_is_enlarged(petsc_options):
     np.testing.assert_allclose(matrix @ whole(solver.solve(system.load(0))[0]), 1, rtol=1e-8)
     assert solver._workspace
     assert petsc_options["mat_mumps_icntl_14"] == "0"
+
+
+def test_sweeps_and_fields_leave_no_communicator_behind(comm):
+    from dolfinx import fem, mesh
+    from ufl import TestFunction, TrialFunction, dx, inner
+
+    def sweep_and_look():
+        space = fem.functionspace(mesh.create_unit_interval(comm, 6), ("Lagrange", 1))
+        u, v = TrialFunction(space), TestFunction(space)
+        problem = ps.Problem.polynomial([inner(u, v) * dx, 1j * inner(u, v) * dx], inner(1, v) * dx)
+        surrogate = ps.sweep(problem, (1, 2))
+        return [surrogate.field(1.5).x.array.copy() for _ in range(20)][-1]
+
+    def free():
+        """MPI hands out a fixed number of them, and the lowest first."""
+        gc.collect()
+        copies = [comm.Dup() for _ in range(50)]
+        handles = sorted(copy.py2f() for copy in copies)
+        for copy in copies:
+            copy.Free()
+        return handles
+
+    np.testing.assert_allclose(sweep_and_look(), 1 / (1 + 1.5j))
+    before = free()
+    for _ in range(5):
+        sweep_and_look()
+    assert free() == before
+
+
+@pytest.mark.parametrize("how", [{}, {"method": "fixed", "samples": 16}], ids=str)
+def test_an_inexact_solver_reaches_the_tolerance(petsc_options, how):
+    """The factors are compressed far more than by the preset, so that it shows on a small grid."""
+    petsc_options["mat_mumps_cntl_7"] = 1e-5
+    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(18, 18))
+    stiffness = sp.kronsum(sp.kronsum(line, 1.1 * line), 1.3 * line, format="csr")
+    load = np.random.default_rng(0).standard_normal(18**3)
+    problem = ps.Problem.polynomial([stiffness, (1e-3j - 1) * sp.eye(18**3)], load)
+    solver = Solver(system_of(problem).operators, Clock(), preset="low-rank")
+    solver.factor(system_of(problem).weights(0.1))
+    rough = whole(solver.substitute(system_of(problem).load(0.1))[0])
+    solver.destroy()
+
+    def exact(mu):
+        values = 4 * np.sin(np.pi * np.arange(1, 19) / 38) ** 2
+        values = 1.3 * values[:, None, None] + 1.1 * values[:, None] + values
+        modal = dstn(load.reshape(18, 18, 18), 1, norm="ortho") / (values + (1e-3j - 1) * mu)
+        return dstn(modal, 1, norm="ortho").ravel()
+
+    assert np.linalg.norm(rough - exact(0.1)) > 1e-8 * np.linalg.norm(rough)
+    surrogate = ps.sweep(problem, (0.05, 0.15), solver="low-rank", **how)
+    assert errors(surrogate, exact, [0.05, 0.0927, 0.12, 0.15]).max() <= 1e-6

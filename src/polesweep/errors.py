@@ -5,6 +5,10 @@ class InputError(ValueError):
     """The input is at fault. The message names the cause and the mend."""
 
 
+class ChangedModel(InputError):
+    """A checkpoint is of another model. It is raised on every rank."""
+
+
 class SolveError(RuntimeError):
     """A factorization or a solve failed. It is raised on every rank."""
 

@@ -1,21 +1,48 @@
-"""Writing a file so that it appears whole or not at all."""
+"""Writing a file so that it appears whole or not at all, and keeping a folder to one job."""
 
+import errno
+import fcntl
+import os
+import re
 import tempfile
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from polesweep.errors import InputError
+from polesweep.ranks import Comm, is_root, together
+
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_DRAFT = re.compile(r"\.[0-9a-f]{8}\.draft\..+")
+_DYING = 2.0  # seconds that the ranks of a killed job may outlive their launcher
+
+
+def _is_full(error: BaseException | None) -> bool:
+    """HDF5 gives the system's code in its text alone."""
+    if error is None:
+        return False
+    named = any(f"errno = {code}," in str(error) for code in _FULL)
+    return named or getattr(error, "errno", None) in _FULL or _is_full(error.__context__)
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a draft path, which takes the place of ``path`` if the block succeeds."""
-    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.{path.name}")
+    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.draft.{path.name}")
     try:
         yield draft
+        with draft.open("rb") as file:
+            os.fsync(file.fileno())  # or a node that fails could leave the name with no content
         draft.replace(path)
+    except (OSError, RuntimeError) as error:
+        if not _is_full(error):
+            raise
+        raise OSError(
+            f"there is no room for {path}: the disk or the quota is full. Make room, and run "
+            "again; what was written before is intact"
+        ) from error
     finally:
         draft.unlink(missing_ok=True)
 
@@ -34,3 +61,33 @@ def make_folder(path: Path) -> None:
         raise InputError(
             f"cannot write to the folder {path}: {error.strerror}; choose another with --out"
         ) from error
+
+
+def _lock(descriptor: int, folder: Path) -> None:
+    deadline = time.monotonic() + _DYING
+    while True:
+        try:
+            return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"another job is working in {folder}; wait for it, or choose another folder"
+                ) from None
+            time.sleep(0.05)
+        except OSError:  # some parallel file systems are mounted without locks
+            return None
+
+
+@contextmanager
+def claimed(comm: Comm, folder: Path) -> Iterator[None]:
+    """Collective. Make a folder, and keep other jobs out of it until the block or the job ends."""
+    with ExitStack() as stack:
+        with together(comm):
+            if is_root(comm):
+                make_folder(folder)
+                _lock(stack.enter_context((folder / ".lock").open("a")).fileno(), folder)
+                for path in folder.iterdir():
+                    if _DRAFT.fullmatch(path.name):  # a killed job's
+                        with suppress(OSError):
+                            path.unlink()
+        yield

@@ -64,7 +64,7 @@ def numbered(comm: Comm, count: int) -> Array:
     return sum(from_each(comm, count)[: 0 if comm is None else comm.rank]) + np.arange(count)
 
 
-def _portable(error: Exception) -> Exception:
+def _portable(error: BaseException) -> BaseException:
     """``error``, or a stand-in for it if it cannot be sent to another rank."""
     try:
         return pickle.loads(pickle.dumps(error))
@@ -132,7 +132,7 @@ def lead[E, T](comm: Comm, engine: E, algorithm: Callable[[E], T]) -> T:
         relay = _Relay(comm, engine)
         try:
             result = algorithm(cast(E, relay))
-        except Exception as error:
+        except (Exception, KeyboardInterrupt) as error:
             if relay.others_listening:
                 comm.bcast((None, _portable(error)))
             raise
@@ -141,7 +141,7 @@ def lead[E, T](comm: Comm, engine: E, algorithm: Callable[[E], T]) -> T:
     while True:
         name, message = comm.bcast(None)
         if name is None:
-            if isinstance(message, Exception):
+            if isinstance(message, BaseException):
                 raise message
             return message
         try:

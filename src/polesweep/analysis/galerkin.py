@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigvals
 
-from polesweep.arrays import Array, numbers, whole_number
+from polesweep.arrays import Array, numbers, stack_wide, whole_number
 from polesweep.engine.basis import Basis
 from polesweep.engine.coefficients import exponents
 from polesweep.engine.dense import Dense
@@ -21,7 +21,7 @@ from polesweep.surrogate.result import Surrogate, parts_of
 
 def require_same_rows(system: System, fields: Fields) -> None:
     """Collective."""
-    keys = system.layout.keys()
+    keys = system.layout.names.keys
     with together(system.comm):
         # Snapshots from outside are numbered in order, and only their length can be checked.
         numbered = len(keys) == len(fields.keys) and (np.diff(fields.keys) == 1).all()
@@ -46,8 +46,13 @@ class Galerkin:
     def __init__(self, problem: Problem, surrogate: Surrogate, size: int | None = None) -> None:
         system, (self._core, fields) = system_of(problem), parts_of(surrogate)
         require_same_rows(system, fields)
+        snapshots = self._core.approximation.snapshots
+        if self._core.stats.get("bases", 1) > 1:  # they overlap, and a projection needs one
+            merged = Basis(system.comm, system.layout.count, system.energy)
+            blocks = np.array_split(fields.basis, len(fields.basis) // 16 + 1)
+            snapshots = snapshots @ stack_wide([row for b in blocks for row in merged.add(b)])
+            fields = replace(fields, basis=merged.vectors)
         if size is not None:
-            snapshots = self._core.approximation.snapshots
             directions = np.linalg.svd(snapshots.reshape(-1, snapshots.shape[-1]), False)[2]
             if whole_number(size, "size", 1) > len(directions):
                 raise InputError(

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from polesweep.arrays import Array, numbers, ratio
-from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say
+from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, warn
 from polesweep.cli.start import start_petsc
-from polesweep.engine.basis import Basis
+from polesweep.clock import Clock
+from polesweep.engine.black_box import BlackBoxEngine
+from polesweep.engine.ledger import Ledger
 from polesweep.errors import InputError
 from polesweep.inputs.cases import checked_band, find_case
 from polesweep.inputs.modules import BlackBox
 from polesweep.outputs.summary import case_of
-from polesweep.ranks import from_each, numbered
+from polesweep.ranks import from_each
 from polesweep.rational.regions import as_band
+from polesweep.rows import Names
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Core
 from polesweep.surrogate.result import Surrogate
@@ -44,26 +47,29 @@ def _comparison(problem: Any, core: Core, path: Path) -> Iterator[tuple[Surrogat
     from polesweep.engine.direct import DirectSolves
     from polesweep.engine.problem import system_of
 
-    def opened(keys: Array, cases: int, oriented: bool) -> Surrogate:
-        sizes = sum(from_each(problem.comm, len(keys))), cases
+    def opened(names: Names, cases: int) -> Surrogate:
+        sizes = sum(from_each(problem.comm, len(names.keys))), cases
         if sizes != (core.stats["unknowns"], core.approximation.snapshots.shape[1]):
             raise InputError(
                 "the case has changed since the sweep: its unknowns or load cases are not the "
                 "same; sweep again"
             )
-        return Surrogate(core, storage.read_rows(path, problem.comm, keys, oriented))
-
-    def black_box_error(mu: float, approximate: Array) -> float:
-        exact, norms = np.atleast_2d(problem.solve(float(mu)).T), Basis(problem.comm, 0).norms
-        return float(ratio(norms(approximate - exact), norms(exact)).max())
+        return Surrogate(core, storage.read_rows(path, problem.comm, names))
 
     if isinstance(problem, BlackBox):
-        rows = np.atleast_2d(problem.solve(float(core.approximation.samples[0])).T)
-        keys = numbered(problem.comm, rows.shape[1])
-        yield opened(keys, len(rows), problem.distributed), black_box_error
+        box = BlackBoxEngine(problem, None, problem.comm, Clock(), Ledger(Clock()))
+
+        def black_box_error(mu: float, approximate: Array) -> float:
+            (exact,), norms = box.solved(mu), box.basis.norms
+            return float(ratio(norms(approximate - exact), norms(exact)).max())
+
+        cases = box.solved(core.approximation.samples[0]).shape[1]
+        yield opened(box.names, cases), black_box_error
         return
     system = system_of(problem)
-    surrogate = opened(system.layout.keys(), system.loads.shape[1], system.layout.oriented)
+    surrogate = opened(system.layout.names, system.loads.shape[1])
+    if core.fingerprint and not system.matches(core.fingerprint):
+        warn("the case has changed since the sweep, or numbers its unknowns differently here")
     with DirectSolves(system) as direct:
         yield surrogate, direct.error
 

@@ -9,9 +9,9 @@ import warnings
 from typing import Any
 
 from polesweep.errors import AccuracyWarning, InputError, SolveError, StackError
+from polesweep.progress import log
 
 DONE, FAILED, BAD_INPUT, TOLERANCE_NOT_MET = 0, 1, 2, 3
-log = logging.getLogger("polesweep")
 
 
 def speaks() -> bool:
@@ -38,6 +38,9 @@ def warn(text: object) -> None:
 
 class _Progress(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            print(f"polesweep: warning: {record.getMessage()}", file=sys.stderr, flush=True)
+            return
         say(f"[{record.relativeCreated / 1000:6.1f} s] {record.getMessage()}")
 
 
@@ -67,7 +70,7 @@ def end_with(error: BaseException) -> int:
         if expected:
             print("polesweep:", " ".join(str(error).split()) or "out of memory", file=sys.stderr)
         elif isinstance(error, KeyboardInterrupt):
-            print("polesweep: interrupted", file=sys.stderr)
+            print("polesweep: interrupted", *error.args, sep="; ", file=sys.stderr)
         else:
             traceback.print_exception(error)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from polesweep.cli import console
+from polesweep.engine.presets import PRESETS
 from polesweep.errors import InputError
 
 _PETSC = "Whatever follows -- goes to PETSc, as in: -- -mat_mumps_icntl_7 2"
@@ -54,6 +55,9 @@ def _parser() -> _Parser:
         metavar="S",
         help="Chebyshev nodes for the fixed method; for the others, the most steps to take",
     )
+    add("--groups", type=int, metavar="G", help="groups of ranks that work side by side")
+    add("--solver", choices=list(PRESETS), default="direct", help="low-rank suits large 3D models")
+    add("--dry-run", action="store_true", help="print the size and the memory needed, and stop")
 
     add = command("eval", "print the outputs of a saved sweep, as a table").add_argument
     add("folder", type=Path, metavar="DIR", help="the folder of a sweep")

@@ -8,15 +8,20 @@ from typing import Any
 import numpy as np
 
 from polesweep.arrays import whole_number
-from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, log, say, warn
+from polesweep.cli import earlier
+from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, warn
+from polesweep.cli.forecast import forecast
 from polesweep.cli.start import start_petsc
 from polesweep.clock import Clock
-from polesweep.errors import InputError
-from polesweep.files import make_folder, write_text
+from polesweep.engine import groups
+from polesweep.engine.job import stop_on_signals
+from polesweep.errors import ChangedModel, InputError
+from polesweep.files import claimed, write_text
 from polesweep.inputs.cases import Case, band_of, checked_band, find_case
 from polesweep.inputs.modules import BlackBox
 from polesweep.outputs import summary, tables
-from polesweep.ranks import on_root, total
+from polesweep.progress import log
+from polesweep.ranks import Comm, numbered, on_root, total
 from polesweep.surrogate import storage
 from polesweep.surrogate.result import Surrogate, parts_of
 from polesweep.sweeps.plan import make_plan
@@ -28,6 +33,7 @@ _MOST_POINTS, _MOST_LISTED = 10**7, 30
 def _plan(arguments: Namespace, band: Any, case: dict[str, Any]) -> dict[str, Any]:
     """The arguments of the sweep, checked: the command line's, or else the case's."""
     plan = {"band": band, "method": arguments.method, "samples": arguments.samples}
+    plan["solver"] = arguments.solver
     for key, default in [("tol", 1e-6), ("output_tol", None)]:
         plan[key] = case.get(key, default) if vars(arguments)[key] is None else vars(arguments)[key]
     make_plan(**plan)
@@ -35,13 +41,48 @@ def _plan(arguments: Namespace, band: Any, case: dict[str, Any]) -> dict[str, An
 
 
 def _sweep_black_box(box: BlackBox, plan: dict[str, Any]) -> Surrogate:
-    core, fields = parts_of(sweep(box.solve, **plan, comm=box.comm))
+    core, fields = parts_of(sweep(box, **plan, comm=box.comm))
     if beyond := [name for name, row in box.outputs.items() if row >= core.stats["unknowns"]]:
         warn(f"the output {beyond[0]} is left out: the vector has {core.stats['unknowns']} entries")
     rows = {name: row for name, row in box.outputs.items() if name not in beyond}
-    picks = fields.keys[:, None] == np.array(list(rows.values()), dtype=int)
-    core = replace(core, output_names=tuple(rows), output_map=total(box.comm, fields.basis @ picks))
-    return Surrogate(core, fields)
+    picks = numbered(box.comm, len(fields.keys))[:, None] == np.array([*rows.values()], dtype=int)
+    outputs = total(box.comm, fields.basis @ picks)
+    core = replace(core, output_names=tuple(rows), output_map=outputs)
+    measures = [[row, 0, 0] for row in rows.values()]
+    return Surrogate(replace(core, fingerprint={"outputs": measures}), fields)
+
+
+def _built(case: Case, comm: Comm, plan: dict[str, Any], count: int | None) -> Any:
+    """On this rank's group. The default count depends on the size, which takes a first build."""
+    log.info("building %s", case.name)
+    problem = case.build(groups.split(comm, count or 1), plan["band"])
+    if count is None and not isinstance(problem, BlackBox) and problem.comm.size == comm.size:
+        samples = plan["samples"] if plan["method"] == "fixed" else None
+        if (better := groups.default_count(comm.size, problem.unknowns, samples)) > 1:
+            del problem
+            return case.build(groups.split(comm, better), plan["band"])
+    if count is not None and count > 1 and problem.comm.size == comm.size:
+        warn(f"{case.name} does not build on the comm that it is given, so there is one group")
+    return problem
+
+
+def _swept(problem: Any, comm: Comm, plan: dict[str, Any], folder: Path) -> Surrogate:
+    """Whatever the folder holds of another model is set aside first."""
+    plan = plan | {"across": comm, "checkpoint": folder / earlier.CHECKPOINT}
+
+    def attempt() -> Surrogate:
+        if isinstance(problem, BlackBox):
+            return _sweep_black_box(problem, plan)
+        return sweep(problem, **plan)
+
+    on_root(comm, lambda: earlier.keep_unknown(folder))
+    try:
+        surrogate = attempt()
+    except ChangedModel:
+        on_root(comm, lambda: earlier.keep_all(folder))
+        surrogate = attempt()
+    on_root(comm, lambda: earlier.keep_other_outputs(folder, parts_of(surrogate)[0]))
+    return surrogate
 
 
 def run(arguments: Namespace) -> int:
@@ -49,31 +90,44 @@ def run(arguments: Namespace) -> int:
     checked_band(_plan(arguments, arguments.band or (0, 1), {})["band"])
     if whole_number(arguments.points, "--points", 2) > _MOST_POINTS:
         raise InputError(f"--points may be at most {_MOST_POINTS}; use eval for more frequencies")
+    count = (
+        arguments.groups
+        if arguments.groups is None
+        else whole_number(arguments.groups, "--groups", 1)
+    )
     case = find_case(arguments.case)
     folder, clock = arguments.out or Path(f"{case.name}-sweep"), Clock()
     comm = start_petsc(arguments.petsc)
+    if count is not None and count > comm.size:  # a job may be requeued on fewer ranks
+        warn(f"there are fewer ranks than {count} groups, so each rank is one")
+        count = comm.size
     with clock.phase("assembly"):
         plan = _plan(arguments, band_of(case, arguments.band), case.settings())
-        on_root(comm, lambda: make_folder(folder))
-        log.info("building %s", case.name)
-        problem = case.build(comm, plan["band"])
-    ranks = f"{comm.size} rank{'s' * (comm.size > 1)}"
-    size = "a black box" if isinstance(problem, BlackBox) else f"{problem.unknowns} unknowns"
-    log.info(
-        "sweeping %g to %g, to a tolerance of %g: %s on %s", *plan["band"], plan["tol"], size, ranks
-    )
-    surrogate = (
-        _sweep_black_box(problem, plan) if isinstance(problem, BlackBox) else sweep(problem, **plan)
-    )
-    with clock.phase("output"):
-        if problem.comm.size > 1 or comm.rank == 0:
-            surrogate.save(folder / storage.FILE_NAME)
-        on_root(comm, lambda: _write_results(surrogate, case, arguments.points, folder))
-    seconds = {"assembly": 0.0} | surrogate.stats["seconds"] | clock.seconds
-    text = summary.summary(
-        surrogate, case.source, comm.size, seconds | {"total": sum(seconds.values())}
-    )
-    on_root(comm, lambda: write_text(folder / summary.FILE_NAME, text))
+    if arguments.dry_run:
+        say(forecast(_built(case, comm, plan, count), comm, plan))
+        return DONE
+    stop_on_signals(f"the finished steps are kept in {folder}, and the same command resumes")
+    with claimed(comm, folder):
+        with clock.phase("assembly"):
+            problem = _built(case, comm, plan, count)
+        size = "a black box" if isinstance(problem, BlackBox) else f"{problem.unknowns} unknowns"
+        team = groups.Groups(problem.comm, comm)
+        ranks = f"{comm.size} rank{'s' * (comm.size > 1)}"
+        ranks += f" in {team.count} groups" * (team.count > 1)
+        goal = *plan["band"], plan["tol"]
+        log.info("sweeping %g to %g, to a tolerance of %g: %s on %s", *goal, size, ranks)
+        surrogate = _swept(problem, comm, plan, folder)
+        with clock.phase("output"):
+            if team.index == 0:
+                surrogate.save(folder / storage.FILE_NAME)
+                on_root(
+                    problem.comm, lambda: _write_results(surrogate, case, arguments.points, folder)
+                )
+        seconds = {"assembly": 0.0} | surrogate.stats["seconds"] | clock.seconds
+        text = summary.summary(
+            surrogate, case.source, comm.size, seconds | {"total": sum(seconds.values())}
+        )
+        on_root(comm, lambda: write_text(folder / summary.FILE_NAME, text))
     say(_closing(surrogate, folder))
     return DONE if surrogate.converged else TOLERANCE_NOT_MET
 
@@ -105,7 +159,9 @@ def _closing(surrogate: Surrogate, folder: Path) -> str:
             f"{'Converged' if surrogate.converged else 'NOT CONVERGED'}: estimated error "
             f"{surrogate.error_estimate():.1e}, tolerance {surrogate.tol:g}.",
             f"Factorizations: {stats['factorizations']}. "
-            f"Back-substitutions: {stats['back_substitutions']}.",
+            f"Back-substitutions: {stats['back_substitutions']}."
+            + " The rest came from the checkpoint."
+            * stats["resumed"],
             f"The results are in {folder}; open {folder / 'report.html'}",
         ]
     )

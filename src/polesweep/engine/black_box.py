@@ -10,8 +10,11 @@ from polesweep.arrays import Array, numbers
 from polesweep.clock import Clock
 from polesweep.engine.basis import Basis, Product
 from polesweep.engine.coefficients import plain
+from polesweep.engine.ledger import Ledger, Sample, sample
+from polesweep.engine.naming import names_of
 from polesweep.errors import InputError, SolveError
-from polesweep.ranks import Comm, alone, together
+from polesweep.ranks import Comm, alone, numbered, together
+from polesweep.rows import Names
 
 
 def energy_product(energy: Any, rows: int) -> Product | None:
@@ -37,35 +40,55 @@ def energy_product(energy: Any, rows: int) -> Product | None:
 class BlackBoxEngine:
     """Its methods are collective if it has a communicator."""
 
-    basis: Basis
+    basis: Basis  # these are known after the first solve
+    names: Names
+    bases = 1
     shape: tuple[int, ...] | None = None
 
-    def __init__(self, solve: Callable[..., Any], energy: Any, comm: Comm, clock: Clock) -> None:
+    def __init__(
+        self, solve: Callable[..., Any], energy: Any, comm: Comm, clock: Clock, ledger: Ledger
+    ) -> None:
         if energy is not None and not alone(comm):
             raise InputError(
                 "a distributed function takes no energy matrix; scale the vector that "
                 "it returns, or build a Problem"
             )
-        self._solve, self._energy, self._comm, self._clock = solve, energy, comm, clock
-        self.calls = 0
+        self._solve, self._energy, self._comm = solve, energy, comm
+        self.clock, self.ledger, self.calls = clock, ledger, 0
 
-    def snapshots(self, mu: complex, count: int = 1, step: float = 1.0) -> Array:
-        """The coordinates of the solution at ``mu``, of shape (1, cases, size)."""
-        if count > 1:
-            raise InputError(
-                "a repeated sample point needs derivatives, which a function does not "
-                "give; make the points distinct, or pass derivatives to interpolate"
-            )
+    def solved(self, mu: complex) -> Array:
+        """This rank's rows of a fresh solution, of shape (1, cases, rows)."""
         self.calls += 1
-        with self._clock.phase("solve"):
+        with self.clock.phase("solve"):
             try:
                 result = self._solve(plain(mu))
             except np.linalg.LinAlgError as error:
                 raise SolveError(f"at {plain(mu):.9g}, the function failed: {error}") from error
+        space = getattr(result, "function_space", None)
+        result = result if space is None else result.x.petsc_vec
         with together(self._comm):
             block = self._rows(np.asarray(getattr(result, "array_r", result)), mu)
-        with self._clock.phase("basis"):
+        if "names" not in vars(self):
+            rows = block.shape[1]
+            self.names = Names(numbered(self._comm, rows)) if space is None else names_of(space)
+        return np.array(block[None], dtype=complex)
+
+    def series(self, wanted: Sample) -> Array:
+        if wanted[1] > 1:
+            raise InputError(
+                "a repeated sample point needs derivatives, which a function does not "
+                "give; make the points distinct, or pass derivatives to interpolate"
+            )
+        return self.ledger.series(wanted, lambda: self.solved(wanted[0]), lambda: self.names)
+
+    def snapshots(self, mu: complex, count: int = 1, step: float = 1.0) -> Array:
+        """The coordinates of the solution at ``mu``, of shape (1, cases, size)."""
+        (block,) = self.series(sample(mu, count, step))
+        with self.clock.phase("basis"):
             return self.basis.add(block)[None]
+
+    def release(self) -> None:
+        """The function keeps its own solver."""
 
     def _rows(self, result: Array, mu: complex) -> Array:
         if result.dtype.kind not in "biufc" or result.ndim > 2:

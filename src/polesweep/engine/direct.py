@@ -18,7 +18,7 @@ class DirectSolves:
         self.norms = Basis(system.comm, 0, system.energy).norms
 
     def __enter__(self) -> Self:
-        self._stack.enter_context(limited_threads())
+        self._stack.enter_context(limited_threads(self._system.comm))
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:

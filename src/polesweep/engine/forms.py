@@ -11,8 +11,11 @@ from dolfinx import fem, la
 from dolfinx.fem import petsc
 
 from polesweep.arrays import Array, numbers
+from polesweep.engine.compiling import guard_form_cache
 from polesweep.errors import InputError
 from polesweep.ranks import together
+
+guard_form_cache()
 
 
 def _arguments(form: Any, count: int, name: str) -> Any:
@@ -104,23 +107,3 @@ def own_rows(compiled: Any, space: Any) -> Array:
     vector = fem.assemble_vector(compiled)
     vector.scatter_reverse(la.InsertMode.add)
     return vector.array[: _owned(space)].copy()
-
-
-def row_keys(space: Any) -> Array:
-    """For each own row, its first place in the list of all cells' unknowns, in the input order."""
-    mesh, dofmap = space.mesh, space.dofmap
-    cells = mesh.topology.index_map(mesh.topology.dim).size_local
-    width = dofmap.list.shape[1] * dofmap.bs
-    dofs = (dofmap.list[:cells, :, None] * dofmap.bs + np.arange(dofmap.bs)).ravel()
-    places = (mesh.topology.original_cell_index[:cells, None] * width + np.arange(width)).ravel()
-    block, index_map = dofmap.index_map_bs, dofmap.index_map
-    keys = np.full((index_map.size_local + index_map.num_ghosts) * block, np.iinfo(np.int64).max)
-    np.minimum.at(keys, dofs, places)
-    # The owner of a shared unknown learns the places that its neighbours found.
-    count = _owned(space)
-    ghosts = (index_map.ghosts[:, None] * block + np.arange(block)).ravel()
-    owners = np.repeat(index_map.owners, block)
-    sent = [(ghosts[owners == r], keys[count:][owners == r]) for r in range(mesh.comm.size)]
-    for rows, found in mesh.comm.alltoall(sent):
-        np.minimum.at(keys, rows - index_map.local_range[0] * block, found)
-    return keys[:count]

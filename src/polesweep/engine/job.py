@@ -1,14 +1,18 @@
 """Living in an MPI job: sharing the cores, and ending the job when a rank fails."""
 
 import os
+import platform
+import signal
 import sys
 import time
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from types import TracebackType
 from typing import Any
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
+
+from polesweep.ranks import Comm, from_each
 
 _TAG = 32111
 _PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
@@ -21,14 +25,59 @@ def world() -> Any:
     return mpi.COMM_WORLD if mpi and running and mpi.COMM_WORLD.size > 1 else None
 
 
-def limited_threads() -> AbstractContextManager[Any]:
-    """One BLAS thread, unless the user has set a number.
+@contextmanager
+def limited_threads(comm: Comm = None) -> Iterator[None]:
+    """Collective. Share a node's cores among its ranks, unless the user has set a number.
 
-    NumPy, SciPy and PETSc each bring a pool with a thread for every core. Called in turn, on every
-    rank, they fight for the cores.
+    Wheels of NumPy and SciPy each bring a BLAS of their own. Called in turn with PETSc's they would
+    fight it for the cores, and their work is small, so they get one thread.
     """
+    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
+    places = from_each(comm, (node := platform.node(), cores))
+    sharers = sum(host == node and bool(theirs & cores) for host, theirs in places)
+    unseen = world() is not None and world().size > len(places)
+    threads = 1 if unseen else max(len(cores) // sharers, 1)
     chosen = any(f"{library}_NUM_THREADS" in os.environ for library in ("OMP", "OPENBLAS", "MKL"))
-    return threadpool_limits(None if chosen else 1, user_api="blas")
+    pools = ThreadpoolController().select(user_api="blas")
+    with ExitStack() as stack:
+        for pool in [] if chosen else pools.lib_controllers:
+            stack.callback(pool.set_num_threads, pool.num_threads)
+            pool.set_num_threads(1 if "scipy_openblas" in pool.filepath else threads)
+        yield
+
+
+class _Stop:
+    """What SIGINT and SIGTERM do once `stop_on_signals` is called."""
+
+    depth, pending, note = 0, False, ""
+
+    def __call__(self, *_: object) -> None:
+        if self.depth == 0 or self.pending:  # a second signal does not wait
+            self.depth, self.pending = 0, True
+            raise KeyboardInterrupt(self.note)
+        self.pending = True
+
+
+_STOP = _Stop()
+
+
+def stop_on_signals(note: str) -> None:
+    """Have either signal raise ``KeyboardInterrupt(note)``; PETSc would report a crash."""
+    _STOP.note = note
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _STOP)
+
+
+@contextmanager
+def unbroken() -> Iterator[None]:
+    """A signal takes effect when the block has ended, so that its work is saved."""
+    before, _STOP.depth = _STOP.depth, _STOP.depth + 1
+    try:
+        yield
+    finally:
+        _STOP.depth = before
+    if _STOP.pending and not before:
+        raise KeyboardInterrupt(_STOP.note)
 
 
 def _completes(requests: list[Any], seconds: float) -> bool:

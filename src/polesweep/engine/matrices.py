@@ -49,7 +49,11 @@ class Matrix:
     @cached_property
     def sizes(self) -> Array:
         """For each row, the sum of its terms' magnitudes on a typical vector."""
-        return self._with(np.abs(self._rows.data)) @ self._halo.gather(self.scales[None])[0]
+        return self.magnitudes(self.scales[None])[0]
+
+    def magnitudes(self, block: Array) -> Array:
+        """The product with the entries' absolute values."""
+        return _product(self._with(np.abs(self._rows.data)), self._halo.gather(block))
 
     def __call__(self, block: Array) -> Array:
         return _product(self._rows, self._halo.gather(block))

@@ -1,6 +1,7 @@
 """Turning the matrices and vectors that users have into this rank's rows of them."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from polesweep.engine.stack import MPI, PETSc, lasting
@@ -9,8 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from polesweep.arrays import Array, numbers
+from polesweep.engine.naming import names_of
 from polesweep.errors import InputError
 from polesweep.ranks import Comm, even_share, from_each, together
+from polesweep.rows import Names
 
 
 def is_form(operand: Any) -> bool:
@@ -39,18 +42,12 @@ class Layout:
     def count(self) -> int:
         return self.own.stop - self.own.start
 
-    def keys(self) -> Array:
-        """A number for each own row that does not depend on the number of ranks."""
+    @cached_property
+    def names(self) -> Names:
+        """Collective, the first time."""
         if self.space is None:
-            return np.arange(self.own.start, self.own.stop)
-        from polesweep.engine import forms
-
-        return forms.row_keys(self.space)
-
-    @property
-    def oriented(self) -> bool:
-        """Whether the unknowns' signs depend on how the mesh is partitioned, as Nedelec's do."""
-        return self.space is not None and self.space.element.needs_dof_transformations
+            return Names(np.arange(self.own.start, self.own.stop))
+        return names_of(self.space)
 
     def diagonal(self, values: Array) -> sparse.csr_array:
         """The own rows of a matrix that has ``values`` on the diagonal of the fixed rows."""

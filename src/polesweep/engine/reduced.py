@@ -67,7 +67,10 @@ class Reduced:
 
     def null_defect(self, pole: complex, coordinates: Array) -> float:
         """How nearly the terms of ``F(pole)`` cancel on a vector: 0 for a mode, up to 1."""
-        terms = self.weights_off_axis(pole)[:, None] * (widen(coordinates, self.size) @ self.images)
+        weights = self.weights_off_axis(pole)
+        if len(weights) == 1:  # as for one mass on a spring: it is the coefficients that cancel
+            weights = evaluate(self.thetas, np.array([pole]), False)[0] * self.mixing[:, 0]
+        terms = weights[:, None] * (widen(coordinates, self.size) @ self.images)
         return float(ratio(np.linalg.norm(terms.sum(axis=0)), np.linalg.norm(terms, axis=1).sum()))
 
 

@@ -9,6 +9,8 @@ from polesweep.arrays import Array, stack_wide
 from polesweep.clock import Clock
 from polesweep.engine.basis import Basis
 from polesweep.engine.coefficients import exponents, plain, taylor
+from polesweep.engine.job import unbroken
+from polesweep.engine.ledger import Ledger, Sample, Span, sample
 from polesweep.engine.projection import Projection, sketch
 from polesweep.engine.reduced import Reduced
 from polesweep.engine.solver import Solver
@@ -29,8 +31,9 @@ def _scout(system: System, typical: complex, spread: float, real: bool) -> Array
         lossy = aligned < 0.6 * (np.abs(weights) @ sizes)
         if total(system.comm, np.array([lossy.sum()]))[0] < 0.9 * system.layout.size:
             masses[lossy] *= 1e-6
-    noise = np.random.default_rng(system.comm.rank + 2).uniform(-1, 1, len(masses))
-    return np.sqrt(masses) * (noise + np.copysign(1, noise) if real else np.exp(np.pi * 1j * noise))
+    noise = system.layout.names.noise(0)  # so that a run on other ranks goes on with the same
+    noise = noise + np.copysign(1, noise) if real else np.exp(np.pi * 1j * noise)
+    return np.sqrt(masses) * system.layout.names.adopted(noise[None], None)[0]
 
 
 def _has_real_modes(system: System, typical: complex) -> bool:
@@ -46,21 +49,31 @@ def _has_real_modes(system: System, typical: complex) -> bool:
 
 class AffineEngine:
     basis: Basis  # that of the part of the band in hand
+    bases = 1  # how many of them `keep` has put side by side
 
-    def __init__(self, system: System, clock: Clock, recycling: complex | None = None) -> None:
+    def __init__(
+        self,
+        system: System,
+        clock: Clock,
+        recycling: complex | None = None,
+        ledger: Ledger | None = None,
+        preset: str = "direct",
+    ) -> None:
         """``recycling`` is a frequency of the band, if factors are to serve many steps.
 
         Where the modes are real, so then are the factors and the basis.
         """
-        self._system, self._clock, self.steps = system, clock, 0
-        self.solver = Solver(system.operators, clock, system.layout.fixed)
+        self._system, self.clock, self.steps = system, clock, 0
+        self.replayed = 0  # those of the steps that an earlier run made
+        self.ledger, self.names = ledger or Ledger(clock), system.layout.names
+        self.solver = Solver(system.operators, clock, system.layout.fixed, preset)
         self.real = recycling is not None and _has_real_modes(system, recycling)
         self._bases: list[Basis] = []
 
     def begin(self, typical: complex, spread: float, balanced: bool = False) -> int:
         """An empty basis, for frequencies around ``typical``. Returns its number."""
         system, energy = self._system, self._system.energy
-        with self._clock.phase("projection"):
+        with self.clock.phase("projection"):
             product, weights = energy and energy.symmetrized, system.row_weights(typical)
             self.basis = Basis(system.comm, system.layout.count, product, energy, self.real)
             self._scout = _scout(system, typical, spread, self.real)
@@ -68,45 +81,71 @@ class AffineEngine:
                 system, self.basis, sketch(system, weights), self._scout, weights, balanced
             )
         self._bases.append(self.basis)
+        self._balanced = balanced
         return len(self._bases) - 1
 
-    def keep(self, chosen: list[int]) -> list[Array]:
-        """Merge these of the bases that were begun. Returns their vectors' new coordinates."""
-        self.basis, *others = (self._bases[index] for index in chosen)
-        self._bases, changes = [], [np.eye(self.basis.size)]
-        with self._clock.phase("basis"):
-            while others:
-                other = others.pop(0)
-                blocks = np.array_split(other.vectors, other.size // 16 + 1)
-                changes.append(
-                    stack_wide([row for block in blocks for row in self.basis.add(block)])
-                )
-        return changes
+    def keep(self, chosen: list[int]) -> list[int]:
+        """Put these of the bases that were begun side by side. Returns their sizes."""
+        kept, self._bases, self.bases = [self._bases[index] for index in chosen], [], len(chosen)
+        self.basis = kept[0]
+        if len(kept) > 1:
+            self.basis = Basis.of(self._system.comm, np.concatenate([b.vectors for b in kept]))
+        return [basis.size for basis in kept]
+
+    def recall(self, part: Span) -> Array:
+        """Start the basis in hand with what earlier runs found for this part of the band.
+
+        Returns the frequencies at which they factored.
+        """
+        self._part, shifts, waiting = part, list[complex](), list[Array]()
+
+        def take_in() -> None:
+            with self.clock.phase("basis"):
+                self.basis.extend(np.concatenate(waiting))
+            waiting.clear()
+
+        for block, shift, own in self.ledger.vectors(part, self._balanced, self.names):
+            self.steps, shifts = self.steps + own, [*shifts, plain(shift)]
+            self.replayed += own
+            split = self.real and np.iscomplexobj(block)
+            waiting += [block.real, block.imag] if split else [block]
+            if sum(map(len, waiting)) >= 16:
+                take_in()
+        if sum(map(len, waiting)):
+            take_in()
+        return np.array(list(dict.fromkeys(shifts)))
+
+    def series(self, wanted: Sample) -> Array:
+        """This rank's rows of what `snapshots` gives the coordinates of."""
+        with unbroken():
+            return self.ledger.series(wanted, lambda: self._solved(*wanted), lambda: self.names)
 
     def snapshots(self, mu: complex, count: int = 1, step: float = 1.0) -> Array:
         """Factor at ``mu``. Returns the first Taylor coefficients of ``t -> u(mu + step t)``.
 
         Their shape is (count, cases, size); the first is the solution itself.
         """
-        system, self.steps = self._system, self.steps + count
+        return stack_wide(list(map(self._add, self.series(sample(mu, count, step)))))
+
+    def _solved(self, mu: complex, count: int, step: float) -> Array:
+        system, self.steps, mu = self._system, self.steps + count, plain(mu)
         weights = [self._taylor_weights(mu, order, step) for order in range(1, count)]
         slopes = [operators for operators, _ in weights]
+        norms = Basis(system.comm, 0, system.energy).norms
         try:
             self.solver.factor(system.weights(mu))
             series = [self.solver.solve(system.load(mu))]
-            coordinates = [self._add(series[0])]
             for _, load_weights in weights:
                 load = np.tensordot(load_weights, system.loads, 1)
                 load -= sum(map(system.apply, slopes, series[::-1]))
                 series.append(self.solver.solve(load))
-                if not (self.basis.norms(series[-1] / 1e100) < 1e40).all():
+                if not (norms(series[-1] / 1e100) < 1e40).all():
                     raise SolveError(
                         f"derivative {len(series) - 1} overflows; use fewer at one point"
                     )
-                coordinates.append(self._add(series[-1]))
         except SolveError as error:
-            raise SolveError(f"at {plain(mu):.9g}, {error}") from error
-        return stack_wide(coordinates)
+            raise SolveError(f"at {mu:.9g}, {error}") from error
+        return np.array(series)
 
     def _taylor_weights(self, mu: complex, order: int, step: float) -> tuple[Array, Array]:
         """Those of the operators, and those of the loads."""
@@ -120,12 +159,12 @@ class AffineEngine:
         return taylor(powers, mu, order, step) @ system.mixing, taylor(load_powers, mu, order, step)
 
     def _add(self, block: Array) -> Array:
-        with self._clock.phase("basis"):
+        with self.clock.phase("basis"):
             return self.basis.add(block)
 
     def factor(self, mu: complex) -> None:
         """For `enrich`. Real factors leave out the damping."""
-        weights = self._system.weights(mu)
+        weights, self._shift = self._system.weights(mu), complex(mu)
         if self.real:
             weights = np.abs(weights) * [1, -1 if (weights[0] * weights[1].conj()).real < 0 else 1]
         try:
@@ -140,7 +179,7 @@ class AffineEngine:
         ``G_i W coordinates[r, i]``.
         """
         system, keep = self._system, np.real if self.real else np.asarray
-        with self._clock.phase("basis"):
+        with self.clock.phase("basis"):
             forces = np.tensordot(loads[:, :-1, :-1], system.loads, 2)
             block = keep(forces + loads[:, -1, -1:] * self._scout)
             flat = keep(coordinates).reshape(
@@ -150,12 +189,15 @@ class AffineEngine:
             for index, operator in enumerate(system.operators):
                 block = block - operator(parts[:, index])
         self.steps += 1
-        answers = self.solver.substitute(block)
-        with self._clock.phase("basis"):
-            self.basis.extend(answers)
+        with unbroken():
+            answers, old = self.solver.substitute(block), self.basis.size
+            with self.clock.phase("basis"):
+                self.basis.extend(answers)
+            found = self.basis.vectors[old:]
+            self.ledger.keep_vectors(self._part, self._balanced, self._shift, found, self.names)
 
     def reduced(self) -> Reduced:
-        with self._clock.phase("projection"):
+        with self.clock.phase("projection"):
             return self._projection.update()
 
     def output_map(self) -> Array:
@@ -168,5 +210,6 @@ class AffineEngine:
     def price(self) -> float:
         return self.solver.price()
 
-    def destroy(self) -> None:
+    def release(self) -> None:
+        """Free the factors."""
         self.solver.destroy()

@@ -1,6 +1,6 @@
 """Factoring and solving a weighted sum of matrices with PETSc. Every method is collective."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 from polesweep.engine.stack import PETSc
@@ -11,6 +11,7 @@ from scipy.sparse import csr_array, eye_array
 from polesweep.arrays import Array, ratio
 from polesweep.clock import Clock
 from polesweep.engine.matrices import Matrix
+from polesweep.engine.presets import PRESETS, mumps_options
 from polesweep.errors import InputError, SolveError
 from polesweep.ranks import from_each, total
 
@@ -18,6 +19,7 @@ from polesweep.ranks import from_each, total
 _ACCURATE, _WRONG = 4e-16, 1e-7
 # MUMPS's codes for a workspace that it estimated too small; its ICNTL(14) enlarges that.
 _SHORT_OF_WORKSPACE = (-8, -9, -14, -15, -17, -20)
+_REFINEMENTS = 8  # at most, and only while they help
 
 
 class Solver:
@@ -27,7 +29,9 @@ class Solver:
     database overrides it.
     """
 
-    def __init__(self, terms: list[Matrix], clock: Clock, fixed: Array | None = None) -> None:
+    def __init__(
+        self, terms: list[Matrix], clock: Clock, fixed: Array | None = None, preset: str = "direct"
+    ) -> None:
         """The ``fixed`` own rows are empty but for the first term's diagonal."""
         self._terms, self._clock, self._comm = terms, clock, terms[0].comm
         self.factorizations = self.back_substitutions = 0
@@ -42,6 +46,7 @@ class Solver:
             self._matrix = PETSc.Mat().createAIJ(sizes, csr=_csr(pattern)[:2], comm=self._comm)
         self._weights = np.ones(len(terms))
         self._workspace: int | None = None
+        self._options = mumps_options(pattern.shape[1]) | PRESETS[preset]
         self._ksp = self._new_ksp()
 
     def _new_ksp(self) -> PETSc.KSP:
@@ -67,17 +72,33 @@ class Solver:
         direct = pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
         return pc.getFactorMatrix() if direct else None
 
+    def _fill(self, weights: Array) -> None:
+        self._matrix.zeroEntries()
+        for weight, term in zip(weights, self._terms, strict=True):
+            starts, columns, values = _csr(term.rows())
+            self._matrix.setValuesCSR(starts, columns, complex(weight) * values, addv=True)
+        for row in self._fixed if weights[0] == 0 else ():
+            self._matrix.setValue(row, row, 1, addv=True)
+        self._matrix.assemble()
+        self._weights = weights
+
+    def forecast(self, weights: Array) -> tuple[float, float, float] | None:
+        """From MUMPS's analysis: the bytes on the busiest rank and on all, and the operations.
+
+        PETSc cannot stop after the analysis, so MUMPS is allowed one megabyte, and gives up.
+        """
+        self._fill(weights)
+        with _options({"mat_mumps_icntl_23": 1}):
+            self._set_up()
+        if (factors := self._mumps()) is None:
+            return None
+        busiest, every = factors.getMumpsInfog(16), factors.getMumpsInfog(17)
+        return 1e6 * busiest, 1e6 * every, factors.getMumpsRinfog(1)
+
     def factor(self, weights: Array) -> None:
         """Factor ``sum_i weights_i F_i``."""
         with self._clock.phase("factorization"):
-            self._matrix.zeroEntries()
-            for weight, term in zip(weights, self._terms, strict=True):
-                starts, columns, values = _csr(term.rows())
-                self._matrix.setValuesCSR(starts, columns, complex(weight) * values, addv=True)
-            for row in self._fixed if weights[0] == 0 else ():
-                self._matrix.setValue(row, row, 1, addv=True)
-            self._matrix.assemble()
-            self._weights = weights
+            self._fill(weights)
             self.factorizations += 1
             for _ in range(6):
                 if self._set_up():
@@ -104,8 +125,10 @@ class Solver:
     def _set_up(self) -> bool:
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)
         self._ksp.setOperators(self._matrix)  # or PETSc keeps the old factors
+        ours = {name: value for name, value in self._options.items() if name not in PETSc.Options()}
+        ours |= {"mat_mumps_icntl_14": self._workspace} if self._workspace else {}
         try:
-            with _option("mat_mumps_icntl_14", self._workspace):
+            with _options(ours):
                 self._ksp.setUp()
         except PETSc.Error as error:
             raise SolveError(f"PETSc could not set up the solver: {_reason(error)}") from error
@@ -178,10 +201,10 @@ class Solver:
     def solve(self, block: Array) -> Array:
         """Solve for each row of ``block``, with the residual checked and refined."""
         solutions, best = self.substitute(block + 0j), np.inf
-        for step in range(4):
+        for step in range(_REFINEMENTS + 1):
             residuals = self._residuals(block, solutions)
             error = self._backward_error(residuals, solutions, block)
-            if error <= _ACCURATE or error > best / 4 or step == 3:
+            if error <= _ACCURATE or error > best / 4 or step == _REFINEMENTS:
                 break
             solutions, best = solutions + self.substitute(residuals), error
         if error > _WRONG:
@@ -213,6 +236,7 @@ class Solver:
         return float(ratio(norms[0], norms[1] + norms[2]).max())
 
     def destroy(self) -> None:
+        """It may be called again."""
         self._ksp.destroy()
         self._matrix.destroy()
 
@@ -230,18 +254,17 @@ def _reason(error: Exception) -> str:
 
 
 @contextmanager
-def _option(name: str, value: int | None) -> Iterator[None]:
-    """Override one of PETSc's options for a while, if ``value`` is not None."""
-    if value is None:
-        yield
-        return
+def _options(values: Mapping[str, float]) -> Iterator[None]:
+    """Override some of PETSc's options for a while."""
     options = PETSc.Options()
-    before = options.getAll().get(name)
-    options[name] = value
+    before = {name: options.getString(name) if name in options else None for name in values}
+    for name, value in values.items():
+        options[name] = value
     try:
         yield
     finally:
-        if before is not None:
-            options[name] = before
-        else:
-            del options[name]
+        for name, old in before.items():
+            if old is not None:
+                options[name] = old
+            else:
+                del options[name]

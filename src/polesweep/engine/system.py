@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polesweep.arrays import Array
-from polesweep.engine import coefficients, lifting, operands
+from polesweep.engine import coefficients, fingerprint, lifting, operands
 from polesweep.engine.coefficients import Power, Theta
 from polesweep.engine.generators import generators
 from polesweep.engine.job import end_job_on_error
@@ -142,6 +142,9 @@ class System:
     def norm(self, operand: Any, name: str) -> Matrix:
         """The matrix of an inner product on the unknowns."""
         return _checked_norm(Matrix(self.comm, self._norm_rows(operand, name), self.scales), name)
+
+    def matches(self, known: fingerprint.Fingerprint) -> bool:
+        return fingerprint.agree(known, fingerprint.of_system(self, fingerprint.points_of(known)))
 
     def _values(self, thetas: list[Theta], mu: complex) -> Array:
         with together(self.comm):

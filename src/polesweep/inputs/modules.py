@@ -1,5 +1,7 @@
 """A case that is a user's Python file."""
 
+import ast
+import hashlib
 import runpy
 import sys
 import traceback
@@ -13,9 +15,12 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, whole_number
+from polesweep.arrays import whole_number
+from polesweep.engine.compiling import guard_form_cache
 from polesweep.errors import InputError, SolveError, StackError
 from polesweep.ranks import Comm, even_share, from_each
+
+_SETTINGS = ("band", "tol", "output_tol")
 
 
 @dataclass
@@ -25,16 +30,13 @@ class BlackBox:
     function: Callable[[Any], Any]
     outputs: dict[str, int]
     comm: Comm
-    distributed: bool = False  # whether it has returned a vector that was spread already
+    source_digest: str
 
-    def solve(self, mu: Any) -> Array:
-        """Collective. This rank's rows."""
+    def __call__(self, mu: Any) -> Any:
+        """Collective. This rank's rows, or the distributed vector that has them."""
         result = self.function(mu)
-        if hasattr(result, "function_space"):
-            result = result.x.petsc_vec
-        if hasattr(result, "array_r"):
-            self.distributed = True
-            return np.array(result.array_r)
+        if hasattr(result, "function_space") or hasattr(result, "array_r"):
+            return result
         whole = np.atleast_1d(result)
         if whole.dtype.kind not in "biufc":
             return whole
@@ -59,6 +61,7 @@ class Module:
     def names(self) -> dict[str, Any]:
         """Those that the file defines."""
         import_module("polesweep.engine.stack")  # so that the file may import in any order
+        guard_form_cache()
         if str(self.path.parent) not in sys.path:
             sys.path.append(str(self.path.parent))  # for its neighbours
         with self._blamed():
@@ -70,7 +73,7 @@ class Module:
         return names
 
     def settings(self) -> dict[str, Any]:
-        return {key: self.names[key] for key in ("band", "tol", "output_tol") if key in self.names}
+        return {key: self.names[key] for key in _SETTINGS if key in self.names}
 
     def build(self, comm: Comm, band: tuple[float, float]) -> Any:
         """Collective. A `Problem` or a `BlackBox`."""
@@ -97,7 +100,17 @@ class Module:
             str(name): whole_number(row, f"output {name}", 0) for name, row in outputs.items()
         }
         # A sample at which the operator is singular gets moved, and is no fault of the file.
-        return BlackBox(self._blamed(np.linalg.LinAlgError)(problem), entries, comm)
+        return BlackBox(self._blamed(np.linalg.LinAlgError)(problem), entries, comm, self._digest())
+
+    def _digest(self) -> str:
+        """Of the file's code, less its comments and the settings of the sweep."""
+
+        def is_setting(node: ast.stmt) -> bool:
+            targets = node.targets if isinstance(node, ast.Assign) else [None]
+            return all(getattr(target, "id", None) in (*_SETTINGS, "outputs") for target in targets)
+
+        code = [node for node in ast.parse(self.path.read_bytes()).body if not is_setting(node)]
+        return hashlib.sha256("\n".join(map(ast.unparse, code)).encode()).hexdigest()
 
     @contextmanager
     def _blamed(self, *passing: type[Exception]) -> Iterator[None]:

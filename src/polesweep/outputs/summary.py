@@ -29,7 +29,6 @@ def summary(surrogate: Surrogate, case: str, ranks: int, seconds: dict[str, floa
         "singular_below": core.approximation.start,
         "resonances": len(surrogate.poles()),
         **surrogate.stats,
-        "resumed": False,
         "ranks": ranks,
         "seconds": {phase: round(spent, 3) for phase, spent in seconds.items()},
         "versions": {

@@ -192,6 +192,13 @@ def middle(region: Region) -> complex:
     return region.center + region.radius * _GOLDEN / 32
 
 
+def span(region: Region) -> tuple[float, float]:
+    """The least and the greatest real part."""
+    if isinstance(region, Segment):
+        return float(region.lo), float(region.hi)
+    return region.center.real - region.radius, region.center.real + region.radius
+
+
 def typical(region: Region) -> tuple[complex, float]:
     """A point in the middle of the region's decades, and a step from it that stays inside."""
     if isinstance(region, Segment) and region.lo >= 0:

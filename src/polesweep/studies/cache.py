@@ -9,8 +9,8 @@ import numpy as np
 
 from polesweep.arrays import Array
 from polesweep.files import replacing
+from polesweep.progress import log, quiet
 from polesweep.ranks import Comm, on_root, together
-from polesweep.sweeps.sampler import log, quiet
 
 type Task = Callable[[], Mapping[str, Any]]
 

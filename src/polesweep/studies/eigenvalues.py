@@ -13,6 +13,7 @@ from polesweep.analysis.galerkin import Galerkin
 from polesweep.arrays import Array
 from polesweep.engine.problem import Problem
 from polesweep.errors import AccuracyWarning
+from polesweep.progress import quiet
 from polesweep.ranks import Comm, on_root
 from polesweep.rational.potential import convergence_rate
 from polesweep.rational.regions import Disk
@@ -28,7 +29,6 @@ from polesweep.studies.output import (
     write_table,
 )
 from polesweep.surrogate.result import Surrogate
-from polesweep.sweeps.sampler import quiet
 from polesweep.sweeps.sweep import sweep
 
 SIZE, INSIDE, DISK = 100, 5, Disk(0, 1)

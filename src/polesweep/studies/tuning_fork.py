@@ -11,6 +11,7 @@ import numpy as np
 
 from polesweep.engine.job import limited_threads
 from polesweep.errors import AccuracyWarning
+from polesweep.progress import log
 from polesweep.ranks import Comm, on_root, together
 from polesweep.studies import fork_figures
 from polesweep.studies.cache import Cache, Task
@@ -18,7 +19,6 @@ from polesweep.studies.fork_measures import COUNTS, ETAS, WARPED, Measures, solv
 from polesweep.studies.fork_model import Fork
 from polesweep.studies.fork_picture import draw_domain
 from polesweep.studies.output import write_findings
-from polesweep.sweeps.sampler import log
 
 _TOLERANCES = {"greedy": (1e-1, 1e-3, 1e-6), "recycled": (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)}
 _COARSE = 3.0  # mm

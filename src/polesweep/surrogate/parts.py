@@ -47,6 +47,7 @@ class Core:
     stats: dict[str, Any]
     labels: Labels = field(default_factory=Labels)
     output_tol: float | None = None
+    fingerprint: dict[str, Any] | None = None  # of the model that was swept
 
     @property
     def converged(self) -> bool:
@@ -100,12 +101,16 @@ class Core:
 
 @dataclass(frozen=True)
 class Fields:
-    """This rank's rows of the basis, which is orthonormal in the energy product."""
+    """This rank's rows of the basis, which is orthonormal in the energy product.
+
+    A band that was swept in parts has one such basis for each, side by side.
+    """
 
     comm: Comm
     basis: Array  # (size, rows)
     keys: Array  # a name for each row that holds on any number of ranks
     function: Callable[[Array], Any] | None = None  # from own rows to a DOLFINx function
+    orientations: Array | None = None  # see `rows.Names`
 
     def expand(self, coordinates: Array) -> Array:
         return mixed_product(coordinates, self.basis[: coordinates.shape[-1]])

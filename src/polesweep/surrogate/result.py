@@ -208,5 +208,12 @@ def load(path: str | os.PathLike[str], *, comm: Comm = None, problem: Any = None
     if comm is not None or not hasattr(problem, "_system"):
         raise InputError("problem must be a Problem, and it has its own comm; leave comm out")
     layout = problem._system.layout
-    fields = storage.read_rows(file, layout.comm, layout.keys(), layout.oriented)
+    fields = storage.read_rows(file, layout.comm, layout.names)
+    if core.fingerprint and not problem._system.matches(core.fingerprint):
+        warnings.warn(
+            f"the problem is not the one that {file} was made of, or its unknowns are in another "
+            "order; the results are still those of the old one",
+            AccuracyWarning,
+            stacklevel=2,
+        )
     return Surrogate(core, replace(fields, function=layout.function))

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -14,22 +13,17 @@ from polesweep.arrays import Array
 from polesweep.errors import InputError
 from polesweep.files import replacing
 from polesweep.labels import Labels
-from polesweep.ranks import Comm, alone, even_share, from_each, is_root, together
+from polesweep.ranks import Comm, even_share, from_each, is_root, together
 from polesweep.rational.barycentric import Piecewise, Rational
 from polesweep.rational.regions import DiskRegion, Region, Segment
+from polesweep.rows import Names, Transfer, funnel
 from polesweep.surrogate.parts import Approximation, Core, Fields
 
 FILE_NAME = "surrogate.h5"
 _FORMAT, _VERSION = "polesweep surrogate", 1
-_CHUNK = 2**20  # entries of the basis that are on their way at once
 _TABLES = ("checked", "estimates", "resonances", "samples", "snapshots")
 _EXTRAS = ("residues", "defects", "output_estimates", "start")
 _PIECE = ("nodes", "weights", "numerators", "scale", "poles")
-
-
-def _chunks(rows: int, size: int) -> Iterator[slice]:
-    step = max(1, _CHUNK // max(size, 1))
-    return (slice(start, min(start + step, rows)) for start in range(0, rows, step))
 
 
 def _write_core(file: h5py.File, core: Core) -> None:
@@ -41,6 +35,7 @@ def _write_core(file: h5py.File, core: Core) -> None:
         "stats": core.stats,
         "output_tol": core.output_tol,
         "labels": asdict(core.labels),
+        "fingerprint": core.fingerprint,
     }
     file["about"] = json.dumps(about)
     if isinstance(core.region, Segment):
@@ -60,29 +55,28 @@ def save(path: Path, core: Core, fields: Fields) -> None:
     """Collective. Rank 0 writes, and the others send it their rows a chunk at a time."""
     comm, size = fields.comm, len(fields.basis)
     counts = from_each(comm, len(fields.keys))
+    tables = {"basis": fields.basis, "keys": fields.keys.astype(np.int64)}
+    if fields.orientations is not None:
+        tables["orientations"] = fields.orientations
     with ExitStack() as stack:
         with together(comm):
             if is_root(comm):
                 if not path.parent.is_dir() or path.is_dir():
                     raise InputError(f"cannot save to {path}; name a file in a folder that exists")
-                file = stack.enter_context(h5py.File(stack.enter_context(replacing(path)), "w"))
-                _write_core(file, core)
-                file["rows_by_rank"] = counts
-                file.create_dataset("basis", (sum(counts), size), fields.basis.dtype)
-                file.create_dataset("keys", (sum(counts),), np.int64)
-        for rank, count in enumerate(counts):
-            for part in _chunks(count, size):
-                mine = alone(comm) or comm.rank == rank
-                rows: Any = (fields.keys[part], fields.basis[:, part].T) if mine else None
-                if rank:
-                    gathered = comm.gather(rows)
-                    rows = gathered and gathered[rank]
-                with together(comm):
-                    if is_root(comm):
-                        place = slice(
-                            sum(counts[:rank]) + part.start, sum(counts[:rank]) + part.stop
-                        )
-                        file["keys"][place], file["basis"][place] = rows
+                with ExitStack() as opening:
+                    draft = opening.enter_context(replacing(path))
+                    file = opening.enter_context(h5py.File(draft, "w"))
+                    _write_core(file, core)
+                    file["rows_by_rank"] = counts
+                    for name, table in tables.items():
+                        file.create_dataset(name, (sum(counts), *table.shape[:-1]), table.dtype)
+                    stack.push(opening.pop_all())
+        for name, table in tables.items():
+
+            def put(place: slice, values: Array, name: str = name) -> None:
+                file[name][place] = values.T if name == "basis" else values[0]
+
+            funnel(comm, np.atleast_2d(table), put, size, stack)
         with together(comm):
             stack.close()
 
@@ -139,6 +133,7 @@ def read_core(path: Path) -> Core:
             about["stats"],
             Labels.from_json(about.get("labels", {})),
             about.get("output_tol"),
+            about.get("fingerprint"),
         )
 
 
@@ -155,31 +150,23 @@ def read_fields(path: Path, comm: Comm) -> Fields:
         own = even_share(comm, ends[-1])
         if comm is not None and comm.size == len(ends) - 1:
             own = slice(ends[comm.rank], ends[comm.rank + 1])
-        return Fields(comm, file["basis"][own].T, file["keys"][own])
+        turns = file["orientations"][own] if "orientations" in file else None
+        return Fields(comm, file["basis"][own].T, file["keys"][own], None, turns)
 
 
-def read_rows(path: Path, comm: Comm, keys: Array, oriented: bool) -> Fields:
-    """Collective. The rows that have these keys, whatever ranks saved them.
-
-    The meaning of ``oriented`` rows depends on the partition, which must then be the file's.
-    """
-    counts = from_each(comm, len(keys))
-    with together(comm), _opened(path) as file:
-        rows, size = file["basis"].shape
-        if oriented and rows == sum(counts):
-            first = 0 if comm is None else sum(counts[: comm.rank])
-            saved = file["rows_by_rank"][()].tolist()
-            if saved != counts or (file["keys"][first : first + len(keys)] != keys).any():
-                raise InputError(
-                    f"the rows of {path} depend on how the mesh is partitioned; open it on "
-                    f"the same mesh and on {len(saved)} rank(s), as it was saved"
-                )
-        basis, found = np.empty((size, len(keys)), dtype=file["basis"].dtype), 0
-        for part in _chunks(rows, size):
-            _, mine, theirs = np.intersect1d(keys, file["keys"][part], True, return_indices=True)
-            if len(mine):
-                basis[:, mine] = file["basis"][part][theirs].T
-                found += len(mine)
-        if found != len(keys) or rows != sum(counts):
-            raise InputError(f"the mesh is not the one that {path} was made on; sweep again")
-        return Fields(comm, basis, keys)
+def read_rows(path: Path, comm: Comm, names: Names) -> Fields:
+    """Collective. The rows that have these names, whatever ranks saved them."""
+    stored = read_fields(path, comm)
+    transfer = Transfer(comm, Names(stored.keys, stored.orientations), names)
+    sizes = np.sum(from_each(comm, (len(stored.keys), len(names.keys))), axis=0)
+    if not transfer.complete or sizes[0] != sizes[1]:
+        raise InputError(f"the mesh is not the one that {path} was made on; sweep again")
+    basis = stored.basis
+    if names.orientations is None or stored.orientations is not None:
+        basis = transfer(basis)
+    elif not all(from_each(comm, np.array_equal(stored.keys, names.keys))):
+        raise InputError(
+            f"the rows of {path} depend on how the mesh is partitioned, which it does not record; "
+            f"open it on {ranks_of(path)} rank(s), as it was saved, and save it again"
+        )
+    return Fields(comm, basis, names.keys, None, names.orientations)

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from polesweep.arrays import Array, stack_wide
+from polesweep.engine.coefficients import plain
 from polesweep.engine.dense import Dense
+from polesweep.engine.ledger import Sample, sample
+from polesweep.progress import log
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.regions import Region, check_points, interior, typical
 from polesweep.rational.samples import spread_order
@@ -16,9 +19,15 @@ from polesweep.sweeps import resonances
 from polesweep.sweeps.estimator import disagreement
 from polesweep.sweeps.fit import join
 from polesweep.sweeps.goal import Goal
-from polesweep.sweeps.sampler import Sampler, log
+from polesweep.sweeps.sampler import Sampler
 from polesweep.sweeps.smoothness import rough_points
 from polesweep.sweeps.verdict import Reading
+
+
+def in_order(points: Array, region: Region) -> list[Sample]:
+    """The estimators compare with the first samples alone, so those have to cover the band."""
+    distinct, counts = np.unique(points, return_counts=True)
+    return [sample(distinct[i], counts[i], region.radius) for i in spread_order(distinct)]
 
 
 def fixed(
@@ -28,11 +37,11 @@ def fixed(
     if goal is not None:
         engine.begin(*typical(region))
     sampler = Sampler(engine, region)
-    distinct, counts = np.unique(points, return_counts=True)
-    # The estimators compare with the first samples alone, so those have to cover the band.
-    for number, index in enumerate(spread_order(distinct), 1):
-        sampler.at(distinct[index], int(counts[index]))
-        log.info("sample %d of %d at %s", number, len(distinct), f"{distinct[index]:.6g}")
+    for number, wanted in enumerate(samples := in_order(points, region), 1):
+        mu, fresh = points.dtype.type(plain(wanted[0])), not engine.ledger.has(wanted)
+        sampler.at(mu, wanted[1])
+        if fresh:
+            log.info("sample %d of %d at %s", number, len(samples), f"{mu:.6g}")
     nodes, snapshots = np.array(sampler.points), stack_wide(sampler.snapshots)
     function = join([region], [variant.build(nodes, snapshots, region)])
     if goal is not None:

@@ -8,6 +8,7 @@ import numpy as np
 from polesweep.arrays import Array, ratio, relative_distance, stack_wide
 from polesweep.engine.black_box import BlackBoxEngine
 from polesweep.errors import SolveError
+from polesweep.progress import log
 from polesweep.rational.barycentric import Piecewise, Rational
 from polesweep.rational.minimal import adaptive_interpolant
 from polesweep.rational.regions import BLIND_RADIUS, Region, Segment, check_points, middle
@@ -15,7 +16,7 @@ from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps import resonances
 from polesweep.sweeps.estimator import disagreement
 from polesweep.sweeps.fit import PATIENCE, join, most_nodes, stalled
-from polesweep.sweeps.sampler import Sampler, log
+from polesweep.sweeps.sampler import Sampler
 
 _PASSES = 3  # good predictions in a row before a black box is believed
 _FINEST = 1e-2
@@ -146,7 +147,7 @@ def _regular_part(sampler: Sampler, region: Region) -> Region:
 def greedy(engine: BlackBoxEngine, band: Region, tol: float, cap: int) -> Approximation:
     """Sample until every part of the band meets ``tol`` or stalls, or ``cap`` solves are spent."""
     sampler = Sampler(engine, band)
-    sampler.near(middle(band))
+    sampler.near((sampler.spare(middle(band), band) or (middle(band),))[0])
     region = _regular_part(sampler, band) if cap > 3 else band
     done, waiting = [], [_Part(region, [0])]
     waiting[0].refit(sampler, 1)
@@ -157,8 +158,11 @@ def greedy(engine: BlackBoxEngine, band: Region, tol: float, cap: int) -> Approx
         if mu is None:
             done.append(part)
             continue
+        mu, fitting = sampler.spare(mu, part.region) or (mu, True)
         miss = part.sample(sampler, mu)
-        if not ending or miss <= tol:  # a trouble spot that was sought out is no sign of a stall
+        if not fitting:  # it came free, but was no test of the place in doubt
+            part.misses[-1] = 1.0
+        elif not ending or miss <= tol:  # a trouble spot that was sought out is no sign of a stall
             part.progress.append(miss)
         if not stalled(part.progress) and len(part.members) < most_nodes(part.region):
             waiting.append(part)

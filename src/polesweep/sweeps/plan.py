@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from polesweep.arrays import Array, numbers, whole_number
+from polesweep.engine.presets import PRESETS
 from polesweep.errors import InputError
 from polesweep.rational.regions import Region, as_region
 from polesweep.rational.variant import Variant, as_variant
@@ -23,6 +24,7 @@ class Plan:
     cap: int
     points: Array  # these two are for the fixed method
     variant: Variant | None
+    solver: str
 
 
 def as_tolerance(tol: Any) -> float:
@@ -44,6 +46,7 @@ def make_plan(
     numerator_degree: Any = None,
     black_box: bool = False,
     output_tol: Any = None,
+    solver: Any = "direct",
 ) -> Plan:
     region, tol = as_region(band), as_tolerance(tol)
     method = ("greedy" if black_box else "recycled") if method is None else method
@@ -52,6 +55,10 @@ def make_plan(
         raise InputError("output_tol needs a Problem; have the function return the outputs alone")
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}; use one of {', '.join(METHODS)}")
+    if not isinstance(solver, str) or solver not in PRESETS:
+        raise InputError(f"there is no solver {solver!r}; use one of {', '.join(PRESETS)}")
+    if solver != "direct" and black_box:
+        raise InputError("a function does its own solves; leave the solver out")
     if method == "recycled" and black_box:
         raise InputError(
             "the recycled method needs the operators; give a Problem, or use the "
@@ -64,7 +71,7 @@ def make_plan(
                 "it, or leave them out"
             )
         cap = _CAP if samples is None else whole_number(samples, "samples", 1)
-        return Plan(region, tol, output_tol, method, cap, np.zeros(0), None)
+        return Plan(region, tol, output_tol, method, cap, np.zeros(0), None, solver)
     if samples is None:
         raise InputError(
             "the fixed method needs samples: about twice the number of resonances in "
@@ -76,4 +83,4 @@ def make_plan(
     if points.ndim != 1 or not points.size:
         raise InputError("samples must be a count or a list of one or more points")
     variant = as_variant(len(points), degree, numerator_degree, basis)
-    return Plan(region, tol, output_tol, method, len(points), points, variant)
+    return Plan(region, tol, output_tol, method, len(points), points, variant, solver)

@@ -11,12 +11,13 @@ import numpy as np
 from polesweep.arrays import Array, ratio
 from polesweep.engine.dense import Dense
 from polesweep.errors import SolveError
+from polesweep.progress import log
 from polesweep.rational.regions import Region, interior, middle
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps import steering
 from polesweep.sweeps.estimator import galerkin_errors, survey
 from polesweep.sweeps.goal import Goal
-from polesweep.sweeps.sampler import aside, log
+from polesweep.sweeps.sampler import aside
 from polesweep.sweeps.smoothness import rough_points
 from polesweep.sweeps.verdict import Reading, data_floor
 
@@ -32,7 +33,11 @@ _ROUNDS = 30  # of finding the peaks, and mending the model on them
 class Loop:
     """Grows the basis where the reduced model is worst."""
 
-    def __init__(self, engine: "AffineEngine", region: Region, goal: Goal, recycle: bool) -> None:
+    def __init__(
+        self, engine: "AffineEngine", region: Region, goal: Goal, recycle: bool, earlier: Array
+    ) -> None:
+        """``earlier`` are the frequencies that were factored for the basis that it starts with."""
+        self._earlier = earlier
         self._engine, self._region, self._goal, self._recycle = engine, region, goal, recycle
         self.steps, self._shifts, self._hopeless = 0, list[complex](), list[complex]()
         self.drowned = False  # whether another projection might do better
@@ -157,7 +162,7 @@ class Loop:
     def _conclude(self, reading: Reading, goal: Goal) -> Approximation:
         function, points = reading.interpolant(goal, self._seeds)
         self._seeds = np.concatenate([piece.nodes for piece in function.pieces])
-        found = reading.judge(function, points, goal, np.array(self._shifts))
+        found = reading.judge(function, points, goal, np.append(self._earlier, self._shifts))
         self.drowned = self._is_drowned(found)
         return found
 

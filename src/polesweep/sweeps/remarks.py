@@ -47,6 +47,6 @@ def _mend(core: Core, plan: Plan) -> str:
         return reason[0].upper() + reason[1:]
     if core.stats.get("solver_stopped_short"):
         return "The linear solver stops short; allow it more iterations, or choose a stronger one"
-    if core.stats["steps"] >= plan.cap:
+    if plan.variant is not None or core.stats["out_of_steps"]:
         return "Allow more samples, narrow the band or loosen the tolerance"
     return "Rounding errors or noise in the solves allow no better; loosen the tolerance"

@@ -1,30 +1,16 @@
 """Taking snapshots, and keeping the record of them."""
 
-import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from polesweep.arrays import Array, stack_wide
+from polesweep.engine.coefficients import plain
 from polesweep.errors import InputError, SolveError
+from polesweep.progress import log
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.regions import Region
 from polesweep.surrogate.parts import Approximation
-
-log = logging.getLogger("polesweep")
-
-
-@contextmanager
-def quiet() -> Iterator[None]:
-    """No progress lines from the sweeps inside."""
-    level = log.level
-    log.setLevel(logging.WARNING)
-    try:
-        yield
-    finally:
-        log.setLevel(level)
 
 
 def aside(mu: complex, region: Region, error: SolveError) -> complex:
@@ -45,6 +31,16 @@ class Sampler:
         """Solve at exactly ``mu``, with ``count - 1`` derivatives."""
         self.snapshots += list(self._engine.snapshots(mu, count, self._region.radius))
         self.points += [mu] * count
+
+    def spare(self, mu: complex, region: Region) -> tuple[complex, bool] | None:
+        """The nearest point that is solved but not in use, and whether it can stand for ``mu``."""
+        stored, tried = self._engine.ledger.points(), self.tried
+        gaps = np.abs(stored[:, None] - tried).min(axis=1, initial=np.inf)
+        stored = stored[region.contains(stored) & (gaps > 1e-12 * region.radius)]
+        if not len(stored):
+            return None
+        nearest = stored[np.abs(stored - mu).argmin()]
+        return plain(nearest), bool(abs(nearest - mu) < np.abs(tried - mu).min(initial=np.inf) / 2)
 
     def near(self, mu: complex) -> complex:
         """Solve at ``mu`` or, if the operator is singular there, a little to one side."""

@@ -4,14 +4,15 @@ One projection cannot hold modes that are many decades apart: the rounding error
 drown the lowest.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from polesweep.arrays import Array, widen
 from polesweep.rational.barycentric import Piecewise, Rational
-from polesweep.rational.regions import Region, Segment, typical
+from polesweep.rational.regions import Region, Segment, span, typical
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.projected import Loop
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 _WIDE, _NARROW = 2e4, 20.0  # top over bottom: always split, and never
 _MOST_TRIES = 24
+_OF_POINTS = ("checked", "estimates", "output_estimates", "samples", "snapshots")
+_OF_POLES = ("resonances", "residues", "defects")
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,8 @@ class _Search:
             halves = _halves(region, np.sqrt(region.lo * region.hi))
             return [part for half in halves for part in self.sweep(half)]
         basis = self.engine.begin(*typical(region), balanced)
-        loop = Loop(self.engine, region, replace(self.goal), self.recycle)
+        earlier = self.engine.recall(span(region))
+        loop = Loop(self.engine, region, replace(self.goal), self.recycle, earlier)
         self.tries += 1
         divisible = isinstance(region, Segment) and _cut(region, None) is not None
         replaceable = self._room() and (divisible or not balanced)
@@ -91,49 +95,33 @@ def adaptive(
 ) -> Approximation:
     """In about ``cap`` steps at most."""
     parts = _Search(engine, goal, cap, recycle).sweep(region)
-    changes = engine.keep([part.basis for part in parts])
+    sizes = engine.keep([part.basis for part in parts])
     if len(parts) == 1:
         return parts[0].found
-    return joined([(p.region, p.found, change) for p, change in zip(parts, changes, strict=True)])
+    return joined([(p.region, p.found, size) for p, size in zip(parts, sizes, strict=True)])
 
 
-def joined(parts: list[tuple[Region, Approximation, Array]]) -> Approximation:
-    """Each part comes with its basis vectors' coordinates in the common basis."""
-    size = max(change.shape[1] for _, _, change in parts)
+def joined(parts: list[tuple[Region, Approximation, int]]) -> Approximation:
+    """Each part comes with the size of its basis, and the bases stand side by side.
+
+    They are not made orthogonal to each other, since no frequency draws on two.
+    """
+    first, size = 0, sum(count for *_, count in parts)
     pieces: list[Rational] = []
-    cuts, tables = [], []
-    for region, found, change in parts:
+    cuts: list[float] = []
+    tables: dict[str, list[Array]] = defaultdict(list)
+    for region, found, count in parts:
+        change, first = np.eye(count, size, first), first + count
         assert isinstance(region, Segment)
-        assert found.residues is not None
-        assert found.defects is not None
         pieces += found.function.mapped(change).pieces
         cuts += [*found.function.cuts, region.hi]
         own = (found.resonances.real > region.lo) | (region is parts[0][0])
         own &= (found.resonances.real <= region.hi) | (region is parts[-1][0])
-        vectors = (widen(rows @ change, size) for rows in (found.snapshots, found.residues[own]))
-        tables.append(
-            (
-                found.checked,
-                found.estimates,
-                found.resonances[own],
-                found.samples,
-                *vectors,
-                found.defects[own],
-                found.output_estimates,
-            )
-        )
+        for name in _OF_POINTS + _OF_POLES:
+            if (rows := getattr(found, name)) is not None:  # a black box has fewer
+                rows = rows[own] if name in _OF_POLES else rows
+                in_basis = name in ("snapshots", "residues")
+                tables[name].append(widen(rows, count) @ change if in_basis else rows)
+    columns: dict[str, Any] = {name: np.concatenate(rows) for name, rows in tables.items()}
     function = Piecewise(tuple(pieces), np.array(cuts[:-1]))
-    checked, estimates, resonances, samples, *rest = map(np.concatenate, zip(*tables, strict=True))
-    snapshots, residues, defects, outputs = rest
-    return Approximation(
-        function,
-        checked,
-        estimates,
-        resonances,
-        samples,
-        snapshots,
-        residues,
-        defects,
-        outputs,
-        parts[0][1].start,
-    )
+    return Approximation(function, **columns, start=parts[0][1].start)

@@ -1,29 +1,39 @@
 """`sweep`: from a problem and a band to a surrogate."""
 
+import os
 import warnings
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from polesweep.clock import Clock
 from polesweep.engine.black_box import BlackBoxEngine
+from polesweep.engine.checkpoint import Checkpoint
+from polesweep.engine.groups import Groups
 from polesweep.engine.job import end_job_on_error, limited_threads
+from polesweep.engine.ledger import Ledger
 from polesweep.errors import AccuracyWarning, InputError
-from polesweep.ranks import Comm, from_each, is_root, lead, numbered
+from polesweep.files import claimed
+from polesweep.ranks import Comm, from_each, from_root, is_root
 from polesweep.rational.regions import Segment, middle
 from polesweep.surrogate.parts import Approximation, Core, Fields
 from polesweep.surrogate.result import Surrogate
-from polesweep.sweeps.fixed import fixed
+from polesweep.sweeps import identity
+from polesweep.sweeps.fixed import fixed, in_order
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.greedy import greedy
 from polesweep.sweeps.plan import Plan, make_plan
 from polesweep.sweeps.remarks import remarks
+from polesweep.sweeps.sharing import by_samples, by_sub_bands
 from polesweep.sweeps.subbands import adaptive
 
 if TYPE_CHECKING:
     from polesweep.engine.problem import Problem
+    from polesweep.engine.system import System
 
 
 def sweep(
@@ -39,6 +49,9 @@ def sweep(
     numerator_degree: int | None = None,
     energy: Any = None,
     comm: Comm = None,
+    solver: str = "direct",
+    checkpoint: str | os.PathLike[str] | None = None,
+    across: Comm = None,
 ) -> Surrogate:
     """A rational function for the solution over a whole band. Collective.
 
@@ -55,57 +68,44 @@ def sweep(
         degree, basis, numerator_degree: For the fixed method; see `interpolate`.
         energy: For a function, the matrix of the norm. A `Problem` has its own.
         comm: For a function that returns each rank's rows of the vector, those ranks.
+        solver: ``"low-rank"`` compresses MUMPS's factors, which pays on large 3D models.
+        checkpoint: A folder that keeps each finished step. A sweep of the same model, on any
+            ranks, band and tolerance, goes on from what it finds there.
+        across: A communicator that was split into groups, each of which has built the problem.
+            They take different samples or sub-bands, and each gets the whole surrogate.
 
     Warns:
         AccuracyWarning: The tolerance is not met. The best surrogate found is still returned.
     """
-    plan = make_plan(
-        band, tol, method, samples, degree, basis, numerator_degree, callable(problem), output_tol
-    )
+    variant = degree, basis, numerator_degree
+    plan = make_plan(band, tol, method, samples, *variant, callable(problem), output_tol, solver)
     end_job_on_error()
-    if callable(problem):
-        core, fields = _sweep_function(problem, plan, energy, comm)
-    elif energy is None and comm is None:
-        with limited_threads():
-            core, fields = _sweep_problem(problem, plan)
-    else:
-        raise InputError("a Problem has its own energy and comm; give them when you build it")
-    if is_root(fields.comm):
+    system = None if callable(problem) else _checked_system(problem, plan, energy, comm)
+    groups = Groups(comm if system is None else system.comm, across)
+    with ExitStack() as stack:
+        stored = None
+        if checkpoint is not None:
+            if not isinstance(checkpoint, str | os.PathLike):
+                raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}")
+            stack.enter_context(claimed(groups.everyone, Path(checkpoint)))
+            stored = Checkpoint(Path(checkpoint), groups.everyone, groups.comm)
+        if system is None:
+            core, fields = _sweep_function(problem, plan, energy, groups, stored)
+        else:
+            stack.enter_context(limited_threads(groups.everyone))
+            core, fields = _sweep_system(system, plan, groups, stored)
+    if is_root(groups.everyone):
         for message in remarks(core, plan):
             warnings.warn(message, AccuracyWarning, stacklevel=2)
     return Surrogate(core, fields)
 
 
-def _algorithm(plan: Plan, affine: bool) -> Callable[[Any], Approximation]:
-    region, goal = plan.region, Goal(plan.tol, plan.output_tol)
-    if plan.variant is not None:
-        known = goal if affine else None
-        return partial(fixed, region=region, points=plan.points, variant=plan.variant, goal=known)
-    if affine:
-        recycle = plan.method == "recycled"
-        return partial(adaptive, region=region, goal=goal, cap=plan.cap, recycle=recycle)
-    return partial(greedy, band=region, tol=plan.tol, cap=plan.cap)
-
-
-def _stats(
-    plan: Plan, fields: Fields, clock: Clock, solves: tuple[int, int, int]
-) -> dict[str, Any]:
-    return {
-        "method": plan.method,
-        "unknowns": sum(from_each(fields.comm, len(fields.keys))),
-        "basis_size": len(fields.basis),
-        "steps": solves[2],
-        "factorizations": solves[0],
-        "back_substitutions": solves[1],
-        "seconds": from_each(fields.comm, dict(clock.seconds))[0],
-    }
-
-
-def _sweep_problem(problem: "Problem", plan: Plan) -> tuple[Core, Fields]:
+def _checked_system(problem: Any, plan: Plan, energy: Any, comm: Comm) -> "System":
     from polesweep.engine.problem import system_of
-    from polesweep.engine.snapshots import AffineEngine
 
-    system, clock = system_of(problem), Clock()
+    if energy is not None or comm is not None:
+        raise InputError("a Problem has its own energy and comm; give them when you build it")
+    system = system_of(problem)
     if system.band and not Segment(*system.band).contains(plan.region.grid(1000)).all():
         raise InputError(
             f"the case's tables, layer or wave hold from {Segment(*system.band)} only; give "
@@ -113,39 +113,80 @@ def _sweep_problem(problem: "Problem", plan: Plan) -> tuple[Core, Fields]:
         )
     if plan.output_tol and not system.output_names:
         raise InputError("output_tol needs outputs; give the problem some")
+    return system
+
+
+def _run(engine: Any, plan: Plan, groups: Groups, affine: bool) -> Approximation:
+    region, goal = plan.region, Goal(plan.tol, plan.output_tol)
+    if plan.variant is not None:
+        known = goal if affine else None
+        method = partial(fixed, points=plan.points, variant=plan.variant, goal=known)
+        return by_samples(groups, engine, region, method, in_order(plan.points, region))
+    if affine:
+        method = partial(adaptive, goal=goal, cap=plan.cap, recycle=plan.method == "recycled")
+        return by_sub_bands(groups, engine, region, method)
+    return by_sub_bands(groups, engine, region, partial(greedy, tol=plan.tol, cap=plan.cap))
+
+
+def _stats(engine: Any, plan: Plan, groups: Groups, solves: tuple[int, int, int]) -> dict[str, Any]:
+    factorizations, substitutions, steps = map(sum, zip(*groups.from_each(solves), strict=True))
+    return {
+        "method": plan.method,
+        "unknowns": sum(from_each(groups.comm, len(engine.names.keys))),
+        "basis_size": engine.basis.size,
+        "bases": engine.bases,
+        "steps": steps,
+        "factorizations": factorizations,
+        "back_substitutions": substitutions,
+        "resumed": any(groups.from_each(engine.ledger.resumed)),
+        "groups": groups.count,
+        "seconds": from_root(groups.everyone, dict(engine.clock.seconds)),
+    }
+
+
+def _sweep_system(
+    system: "System", plan: Plan, groups: Groups, checkpoint: Checkpoint | None
+) -> tuple[Core, Fields]:
+    from polesweep.engine.snapshots import AffineEngine
+
+    clock, names = Clock(), system.layout.names
+    with clock.phase("checkpoint"):
+        model = identity.of_system(system, plan.region, groups, checkpoint)
     with clock.phase("interpolation"):
-        engine = AffineEngine(
-            system, clock, middle(plan.region) if plan.method == "recycled" else None
-        )
-        found = lead(system.comm, engine, _algorithm(plan, affine=True))
-        # Not in a finally clause: it is collective, and an error may be one rank's alone.
-        engine.destroy()
-    fields = Fields(system.comm, engine.basis.vectors, system.layout.keys(), system.layout.function)
-    output_map = engine.output_map()
-    solves = engine.solver.factorizations, engine.solver.back_substitutions, engine.steps
+        recycling = middle(plan.region) if plan.method == "recycled" else None
+        engine = AffineEngine(system, clock, recycling, Ledger(clock, checkpoint), plan.solver)
+        found = _run(engine, plan, groups, affine=True)
+    solver, function = engine.solver, system.layout.function
+    solves = solver.factorizations, solver.back_substitutions, engine.steps - engine.replayed
+    stats = _stats(engine, plan, groups, solves)
+    stats["solver_stopped_short"] = any(groups.from_each(solver.stopped_short))
+    stats["out_of_steps"] = any(groups.from_each(engine.steps >= plan.cap)) and not plan.variant
     return Core(
         found,
         plan.region,
         plan.tol,
         system.several_loads,
         system.output_names,
-        output_map,
-        _stats(plan, fields, clock, solves) | {"solver_stopped_short": engine.solver.stopped_short},
+        groups.from_first(engine.output_map()),
+        stats,
         system.labels,
         plan.output_tol,
-    ), fields
+        model,
+    ), Fields(system.comm, engine.basis.vectors, names.keys, function, names.orientations)
 
 
 def _sweep_function(
-    solve: Callable[..., Any], plan: Plan, energy: Any, comm: Comm
+    solve: Any, plan: Plan, energy: Any, groups: Groups, checkpoint: Checkpoint | None
 ) -> tuple[Core, Fields]:
     clock = Clock()
-    engine = BlackBoxEngine(solve, energy, comm, clock)
+    engine = BlackBoxEngine(solve, energy, groups.comm, clock, Ledger(clock, checkpoint))
     with clock.phase("interpolation"):
-        found = lead(comm, engine, _algorithm(plan, affine=False))
-    fields = Fields(comm, engine.basis.vectors, numbered(comm, engine.basis.vectors.shape[1]))
-    stats = _stats(plan, fields, clock, (engine.calls, engine.calls, engine.calls))
-    several = len(engine.shape or ()) == 2
-    return Core(
-        found, plan.region, plan.tol, several, (), np.zeros((len(fields.basis), 0)), stats
-    ), fields
+        if checkpoint or groups.count > 1:
+            source = getattr(solve, "source_digest", None)  # a Python case knows its own text
+            identity.of_function(engine, plan, groups, checkpoint, source)
+        found = _run(engine, plan, groups, affine=False)
+    stats = _stats(engine, plan, groups, (engine.calls, engine.calls, engine.calls))
+    stats["out_of_steps"] = len(found.samples) >= plan.cap and not plan.variant
+    several, names = len(engine.shape or ()) == 2, engine.names
+    core = Core(found, plan.region, plan.tol, several, (), np.zeros((engine.basis.size, 0)), stats)
+    return core, Fields(groups.comm, engine.basis.vectors, names.keys, None, names.orientations)

@@ -1,0 +1,49 @@
+"""Setting aside what a folder holds, where a new sweep could not give it back. For rank 0."""
+
+from itertools import count
+from pathlib import Path
+
+from polesweep.cli.console import warn
+from polesweep.engine.checkpoint import ABOUT
+from polesweep.engine.fingerprint import agree
+from polesweep.errors import InputError
+from polesweep.surrogate import storage
+from polesweep.surrogate.parts import Core
+
+CHECKPOINT = "checkpoint"
+# The surrogate goes last, so that a job that is killed on the way still sees cause to go on.
+_RESULTS = ("response.csv", "resonances.csv", "report.html", "summary.json", storage.FILE_NAME)
+
+
+def _move(folder: Path, names: tuple[str, ...], reason: str) -> None:
+    staged = folder / "earlier-unfinished"
+    for path in (folder / name for name in names):
+        if path.exists():
+            staged.mkdir(exist_ok=True)
+            path.rename(staged / path.name)
+    if staged.exists():
+        places = (folder / f"earlier-{number}" for number in count(1))
+        place = staged.rename(next(place for place in places if not place.exists()))
+        warn(f"{reason}; what the folder held is now in {place}")
+
+
+def keep_unknown(folder: Path) -> None:
+    """Results are of the model of the checkpoint beside them. With none, they may be of any."""
+    checkpoint = folder / CHECKPOINT
+    if not (checkpoint / ABOUT).exists() and not any(checkpoint.glob("step-*")):
+        _move(folder, _RESULTS, "there are results but no checkpoint")
+
+
+def keep_all(folder: Path) -> None:
+    _move(folder, (*_RESULTS, CHECKPOINT), "the model has changed, so the sweep starts afresh")
+
+
+def keep_other_outputs(folder: Path, core: Core) -> None:
+    """The steps serve any outputs, so they stay."""
+    try:
+        old = storage.read_core(storage.locate(folder))
+    except InputError:  # there is none, or it is damaged and about to be mended
+        return
+    same = (old.output_names, old.labels) == (core.output_names, core.labels)
+    if not (same and agree(old.fingerprint or {}, core.fingerprint or {}, "outputs")):
+        _move(folder, _RESULTS, "the outputs have changed")

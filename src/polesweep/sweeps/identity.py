@@ -1,0 +1,83 @@
+"""Making sure that a checkpoint, and every group of ranks, is of the model that is being swept.
+
+Every function is collective on all the groups, and returns the model's fingerprint.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from polesweep.arrays import Array
+from polesweep.engine import fingerprint
+from polesweep.engine.black_box import BlackBoxEngine
+from polesweep.engine.checkpoint import Checkpoint
+from polesweep.engine.fingerprint import Fingerprint, agree, points_of
+from polesweep.engine.groups import Groups
+from polesweep.engine.ledger import sample
+from polesweep.errors import ChangedModel, InputError, SolveError
+from polesweep.rational.regions import Region, middle
+from polesweep.sweeps.fixed import in_order
+from polesweep.sweeps.plan import Plan
+from polesweep.sweeps.sampler import aside
+
+if TYPE_CHECKING:
+    from polesweep.engine.system import System
+
+
+def _settled(
+    groups: Groups, checkpoint: Checkpoint | None, take: Callable[[Array | None], Fingerprint]
+) -> Fingerprint:
+    known = checkpoint and checkpoint.model
+    first, *others = groups.from_each(take(points_of(known) if known else None))
+    if not all(agree(first, other) for other in others):
+        raise InputError(
+            "the groups do not have the same problem, or number its unknowns differently; have "
+            "each build the same, give them equally many ranks, or use one group"
+        )
+    if checkpoint and known and not agree(known, first):
+        raise ChangedModel(
+            f"the checkpoint {checkpoint.folder} is of another model; choose another folder, or "
+            "delete it"
+        )
+    if checkpoint and not known:
+        checkpoint.begin(first)
+    return first
+
+
+def of_system(
+    system: "System", region: Region, groups: Groups, checkpoint: Checkpoint | None
+) -> Fingerprint:
+    def take(points: Array | None) -> Fingerprint:
+        return fingerprint.of_system(system, region.grid(32) if points is None else points)
+
+    return _settled(groups, checkpoint, take)
+
+
+def of_function(
+    engine: BlackBoxEngine,
+    plan: Plan,
+    groups: Groups,
+    checkpoint: Checkpoint | None,
+    source: str | None,
+) -> Fingerprint:
+    """It takes one solve: the first that the method would make, or the checkpoint's first."""
+    solved = {}
+
+    def take(points: Array | None) -> Fingerprint:
+        mu = middle(plan.region) if points is None else points[0]
+        if points is None and plan.variant is not None:
+            mu = in_order(plan.points, plan.region)[0][0]
+        try:
+            series = engine.solved(mu)
+        except SolveError as error:
+            series = engine.solved(mu := aside(mu, plan.region, error))
+        solved[sample(mu)], slack = series, max(plan.tol / 100, 1e-10)
+        found = fingerprint.of_solution(groups.comm, engine.names, mu, series[0], slack)
+        return found | {"source": source}
+
+    found = _settled(groups, checkpoint, take)
+    for wanted, series in solved.items():
+        if not engine.ledger.has(wanted):
+            engine.ledger.ahead[wanted] = series
+            if groups.index == 0:
+                engine.ledger.keep_series(wanted, series, engine.names)
+    return found
