@@ -17,8 +17,7 @@ from polesweep.rational.variant import as_variant
 from polesweep.surrogate.parts import Approximation, Core, Fields
 from polesweep.surrogate.result import Surrogate
 from polesweep.sweeps.fit import join
-
-_BROKEN = 1e-4  # the relative error from rounding alone at which a construction has failed
+from polesweep.sweeps.multivariate import BROKEN, interpolate_several
 
 
 def interpolate(
@@ -30,11 +29,15 @@ def interpolate(
     numerator_degree: int | None = None,
     energy: Any = None,
     band: Any = None,
-) -> Surrogate:
+) -> Any:
     """The minimal rational interpolant of type [S-1/degree]. It needs no MPI or PETSc.
 
     Its denominator ``Q`` minimizes, at unit norm, the leading coefficient of the polynomial that
     interpolates ``u Q``; that polynomial is its numerator.
+
+    Points of shape (S, 2) or (S, 3) give a function of that many variables. Degrees are then
+    total degrees, the numerator's is the highest that S points allow, and ``Q`` minimizes the
+    coefficients of that degree. Its points must be distinct, and it takes no basis or band.
 
     Args:
         points: The S sample points, real or complex. Where one appears again, its snapshot is the
@@ -50,6 +53,9 @@ def interpolate(
         energy: The matrix of the snapshots' inner product; the identity by default.
         band: ``(lo, hi)`` or a `Disk`; by default, one that just holds the points.
 
+    Returns:
+        A `Surrogate`. In several variables, a function of points, with the one method ``poles``.
+
     Warns:
         AccuracyWarning: Rounding errors in the snapshots are amplified so much that they show.
 
@@ -60,15 +66,23 @@ def interpolate(
         array([2., 3.])
     """
     points, snapshots = numbers(points, "points"), numbers(snapshots, "snapshots")
-    if points.ndim != 1 or not points.size:
+    several = points.ndim == 2 and points.shape[1] > 1
+    if not (points.ndim == 1 or several) or not points.size:
         raise InputError(
-            f"points must be a list of one or more numbers, not of shape {points.shape}"
+            "points must be a list of one or more numbers, or of pairs or triples, not of shape "
+            f"{points.shape}"
         )
     if not 1 <= snapshots.ndim <= 3 or len(snapshots) != len(points) or not snapshots.size:
         raise InputError(
             f"there are {len(points)} points, and snapshots has the shape "
             f"{snapshots.shape}; give one snapshot a row"
         )
+    if several:
+        if basis is not None or band is not None:
+            raise InputError(
+                "basis and band are for one variable; in several, both follow from the points"
+            )
+        return interpolate_several(points, snapshots, degree, numerator_degree, energy)
     variant = as_variant(len(points), degree, numerator_degree, basis)
     order = np.argsort(points, kind="stable")
     nodes, orders = points[order], powers_of(points[order]) - 1
@@ -107,7 +121,7 @@ def _around(nodes: Array, rows: Array) -> Region:
 def broken(found: Approximation, region: Region) -> str | None:
     """Why the construction cannot be trusted, if rounding errors have taken it over."""
     gain = rounding_gain(found.function.pieces[0], found.samples, found.snapshots, region)
-    if gain * np.finfo(float).eps <= _BROKEN:
+    if gain * np.finfo(float).eps <= BROKEN:
         return None
     return (
         f"the construction is ill-conditioned: it amplifies rounding errors in the snapshots "
