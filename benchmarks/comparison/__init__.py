@@ -1,0 +1,1 @@
+"""The parts of ``peers.py``, which runs polesweep beside other methods."""

@@ -1,0 +1,83 @@
+"""The one direct solver of the unit of cost, of the truth and of every peer."""
+
+from statistics import median
+
+from polesweep.engine.stack import MPI, PETSc
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from polesweep.arrays import Array
+
+from .case import Case, as_petsc
+
+_PREFIX = "peer_"  # keeps these options from polesweep's own solver
+
+
+def mumps_options(unknowns: int) -> dict[str, int | float]:
+    """PETSc's options for MUMPS: the AMF ordering, and no scaling or compression."""
+    return {"mat_mumps_icntl_7": 2, "mat_mumps_icntl_8": 0, "mat_mumps_icntl_12": 1}
+
+
+class Factors:
+    """LDL^T by MUMPS, of matrices within a case's pattern. It is analysed once."""
+
+    def __init__(self, case: Case) -> None:
+        self.factorizations = self.back_substitutions = 0
+        options = PETSc.Options(_PREFIX)
+        for name, value in mumps_options(case.unknowns).items():
+            options[name] = value
+        self._matrix = as_petsc(abs(case.stiffness) + (abs(case.mass) + abs(case.wall)))
+        self._load, self._solution = self._matrix.createVecs()
+        self._pc = PETSc.PC().create(MPI.COMM_SELF)
+        self._pc.setOptionsPrefix(_PREFIX)
+        self._pc.setType("cholesky")
+        self._pc.setFactorSolverType("mumps")
+
+    def factor(self, matrix: csr_array) -> None:
+        self._matrix.zeroEntries()
+        self._matrix.setValuesCSR(matrix.indptr, matrix.indices, matrix.data)
+        self._matrix.assemble()
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self._pc.setOperators(self._matrix)
+        self._pc.setUp()
+        self.factorizations += 1
+        if self._pc.getFailedReason():
+            raise RuntimeError(f"MUMPS failed with {self._pc.getFactorMatrix().getMumpsInfog(1)}")
+
+    def solve(self, load: Array) -> Array:
+        self._load.array[:] = load
+        self._pc.apply(self._load, self._solution)
+        self.back_substitutions += 1
+        return self._solution.array_r.copy()
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        return self.factorizations, self.back_substitutions
+
+    def destroy(self) -> None:
+        for part in (self._pc, self._matrix, self._load, self._solution):
+            part.destroy()
+
+
+def full_solve(case: Case) -> float:
+    """Seconds for a numeric factorization and one back-substitution: the median of up to five.
+
+    PETSc's own timers leave out the analysis, so a large problem need not be factored twice.
+    """
+    PETSc.Log.begin()
+    events = [PETSc.Log.Event(name) for name in ("MatCholFctrNum", "MatSolve")]
+
+    def clock() -> float:
+        return sum(event.getPerfInfo()["time"] for event in events)
+
+    factors, times = Factors(case), list[float]()
+    for mu in np.linspace(*case.band, 7)[[3, 2, 4, 1, 5]]:
+        start = clock()
+        factors.factor(case.operator(mu))
+        factors.solve(case.load)
+        times.append(clock() - start)
+        if sum(times) > 3:
+            break
+    factors.destroy()
+    return median(times)
