@@ -50,13 +50,15 @@ def greedy(trial: Trial) -> Outcome:
     return _adaptive(trial, "greedy", _affordable(trial))
 
 
-def _fewest_nodes(trial: Trial, problem: ps.Problem) -> int:
+def _fewest_nodes(trial: Trial, problem: ps.Problem, cap: int | None) -> int:
     """To within 3 %, or else the best count. A tight sweep stands in for the trials' solves."""
     band, resonances = trial.case.band, trial.truth.resonances
     with warnings.catch_warnings(action="ignore", category=ps.AccuracyWarning):
         coordinates = ps.sweep(problem, band, tol=TOLERANCE / 1000)._core.approximation.function
         exact, errors, count = coordinates(trial.truth.points), {}, resonances + 1
         while count < 4 * resonances + 40:
+            if cap and count > cap:
+                return count
             nodes = ps.sample_points(band, count)
             found = ps.interpolate(nodes, coordinates(nodes)[:, 0], band=band)(trial.truth.points)
             errors[count] = relative_distance(found[:, None], exact).max()
@@ -69,13 +71,15 @@ def _fewest_nodes(trial: Trial, problem: ps.Problem) -> int:
 def fixed(trial: Trial) -> Outcome:
     """At the fewest Chebyshev nodes that reach the tolerance. The search for them is free."""
     problem, cap, least = trial.case.problem(), _affordable(trial), trial.truth.resonances + 1
-    needed = least if cap and cap < least else _fewest_nodes(trial, problem)
+    needed = least if cap and cap < least else _fewest_nodes(trial, problem, cap)
     count = min(needed, cap or needed)
 
     def run(nodes: int) -> Point:
         return _sweep(trial, problem, f"{nodes} Chebyshev nodes", method="fixed", samples=nodes)[0]
 
     point = run(count)
+    if (point.error or 0) > TOLERANCE and count == needed and 2 * point.seconds < trial.limit:
+        point = run(ceil(1.06 * count))  # the stand-in is a little easier than the problem
     if count == needed and point.seconds < _CHEAP:
         run(ceil(0.75 * count))
         run(ceil(0.5 * count))

@@ -45,6 +45,7 @@ class Trial:
     def restart(self) -> None:
         """Leave the time and memory spent so far out of the record."""
         self._peak = 0
+        gc.collect()
         _forget_peak()
         self._start = perf_counter()
 
@@ -81,6 +82,5 @@ class Trial:
 
 
 def _forget_peak() -> None:
-    gc.collect()
     ctypes.CDLL(None).malloc_trim(0)
     Path("/proc/self/clear_refs").write_text("5")  # sets the high-water mark to the present size

@@ -19,7 +19,7 @@ def _peaks(case: Case) -> Array:
     """From SLEPc's modes. With an absorbing wall they are close, and not exact."""
     from .modes import Modes
 
-    modes, count, reach = Modes(case), 24, case.band[1] ** 2 - case.middle**2
+    modes, count, reach = Modes(case), 36, case.band[1] ** 2 - case.middle**2
     while True:
         squares, basis = modes.basis(count)
         if (covered := np.abs(squares - case.middle**2).max() / reach) > 1.2:
