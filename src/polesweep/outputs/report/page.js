@@ -67,7 +67,7 @@ const largestOf = (values) => values.reduce((a, b) => (Number.isFinite(b) && b >
 function axis(title, more = {}) {
   return {
     title: { text: title, standoff: 8 }, gridcolor: GRID, linecolor: "#c6ced9", showline: true,
-    zeroline: false, automargin: true, exponentformat: "power", ...more,
+    zeroline: false, automargin: true, exponentformat: "e", minorloglabels: "complete", ...more,
   };
 }
 

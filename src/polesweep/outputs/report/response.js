@@ -87,11 +87,10 @@ function drawResponse(state) {
     uirevision: "kept", hovermode: "closest", shapes: marks(state),
     xaxis: axis(`${DATA.variable} (${UNIT.name})`, {
       type: logarithmic ? "log" : "linear", anchor: "y3", uirevision: state.spacing, exponentformat: "none",
-      minorloglabels: "complete",
     }),
     yaxis: axis(state.scale === "dB" ? "Level (dB)" : "Magnitude", {
       type: state.scale === "Log" ? "log" : "linear", domain: [phased ? 0.45 : 0.24, 1],
-      nticks: 7, minorloglabels: "complete",
+      nticks: state.scale === "Log" ? 6 : 0,
       uirevision: `${state.scale} ${state.load} ${state.outputs}`,
     }),
     yaxis2: axis("Phase (°)", {

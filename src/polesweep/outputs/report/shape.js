@@ -16,7 +16,7 @@ class ShapeView {
     this.plot.addEventListener("pointerdown", () => { this.heldUntil = Infinity; }, true);
     const release = () => { this.heldUntil = performance.now() + 250; };
     for (const name of ["pointerup", "pointercancel"]) addEventListener(name, () => this.heldUntil === Infinity && release(), true);
-    this.plot.addEventListener("wheel", release, { capture: true, passive: true });
+    this.plot.addEventListener("wheel", (event) => this.zoom(event), { capture: true, passive: false });
     new IntersectionObserver((entries) => { this.inSight = entries.at(-1).isIntersecting; }).observe(this.plot);
     this.controls();
     this.play(!matchMedia("(prefers-reduced-motion: reduce)").matches);
@@ -40,6 +40,18 @@ class ShapeView {
         this.show(this.mode);
       }),
     );
+  }
+
+  /** Plotly's own zoom reaches the layout too late, so the next frame would undo it. */
+  zoom(event) {
+    const camera = this.plot.layout?.scene?.camera;
+    if (!camera) return;
+    event.preventDefault();
+    event.stopPropagation();
+    const pixels = event.deltaY * (event.deltaMode ? 30 : 1), factor = Math.exp(pixels / 800);
+    const { eye, center } = camera;
+    const moved = asPoint(AXES.map((name) => center[name] + factor * (eye[name] - center[name])));
+    Plotly.relayout(this.plot, { "scene.camera": { ...camera, eye: moved } });
   }
 
   play(playing) {

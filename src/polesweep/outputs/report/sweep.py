@@ -46,7 +46,7 @@ def _accuracy(core: Core) -> Markup:
         detail += f", against a tolerance of {core.tol:g}"
     if core.output_tol is not None:
         detail += f", and {core.output_tol:g} for each output"
-    value = f"{error:.1e}" if np.isfinite(error) else "unknown"
+    value = format(error, ".1e" if error < 1 else ".2g") if np.isfinite(error) else "unknown"
     return tile("Estimated relative error", value.replace("e-0", "e-"), detail.replace("e-0", "e-"))
 
 
@@ -92,6 +92,11 @@ def _caveats(surrogate: Surrogate) -> list[str]:
         notes.append(f"The problem is singular at 0, so the results begin at {begin}.")
     if core.stats.get("solver_stopped_short"):
         notes.append("An iterative solver ran out of iterations.")
+    if any(damping < 0 for _, damping, _ in resonance_rows(surrogate)):
+        notes.append(
+            "A negative damping ratio means that the model is unstable, that its damping has the "
+            "sign of exp(-iωt), or that the sweep has not converged there."
+        )
     if core.region.blind_radii(surrogate.poles()).any():
         notes.append(
             "An undamped peak is infinite. Its curve stops a relative 1e-6 from the resonance, so "
@@ -116,11 +121,12 @@ def report(
     core, count = parts_of(surrogate)[0], len(surrogate.poles())
     labels, price = core.labels, cost(core.stats, points)
     curves, omissions = response(surrogate)
+    doubt = "" if core.converged else "; some may be false or missing"
     tiles = [
         _verdict(core),
         _accuracy(core),
-        tile("Cost", price.headline, price.detail),
-        tile("Resonances", str(count), "in the band, and excited by the load"),
+        tile("Cost in time", price.headline, price.detail),
+        tile("Resonances", str(count), f"in the band, and excited by the load{doubt}"),
     ]
     notes = [
         "The error is estimated, not bounded. It is that of the sweep against full solves of the "
