@@ -72,7 +72,10 @@ function drawPoles(state) {
       visible: state.allPoles, marker: { symbol: "circle-open", size: 7, color: SOFT },
       hovertemplate: `${hover}<extra>no resonance</extra>` },
     { name: "resonances", x, y, mode: "markers", customdata: MODES.map((mode) => mode + 1),
-      marker: { size: chosen(13, 8), color: chosen("#f0b428", COLORS[0]), opacity: 1, line: { color: INK, width: chosen(1, 0) } },
+      marker: {
+        size: chosen(13, 8), color: chosen("#f0b428", COLORS[0]), opacity: 1,
+        line: { color: INK, width: chosen(1, 0) },
+      },
       hovertemplate: `${hover}<extra>mode %{customdata}</extra>` },
     { name: "band", x: [x0, x1], y: [0, 0], mode: "lines", hoverinfo: "skip", zorder: -1,
       line: { color: "#9aa5b3", width: 3 } },

@@ -8,7 +8,8 @@ const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
 const cross = (a, b) => [0, 1, 2].map((i) => a[(i + 1) % 3] * b[(i + 2) % 3] - a[(i + 2) % 3] * b[(i + 1) % 3]);
 const normalized = (a) => a.map((value) => value / Math.hypot(...a));
 const asPoint = ([x, y, z]) => ({ x, y, z });
-const column = (values, width, index) => Array.from({ length: values.length / width }, (_, i) => values[width * i + index]);
+const column = (values, width, index) =>
+  Array.from({ length: values.length / width }, (_, i) => values[width * i + index]);
 
 class Scene {
   constructor({ points, cells, corners, center, cut }) {
@@ -48,7 +49,8 @@ class Scene {
 
   layout(plot) {
     if (this.graph) {
-      return { uirevision: "kept", xaxis: axis(this.graph.name), yaxis: axis("", { range: [-1.05, 1.05], zeroline: true }) };
+      const yaxis = axis("", { range: [-1.05, 1.05], zeroline: true });
+      return { uirevision: "kept", xaxis: axis(this.graph.name), yaxis };
     }
     const hidden = () => ({ visible: false, range: [-1.5, 1.5], showspikes: false });
     this.home ??= this.camera(plot.clientWidth / plot.clientHeight);
@@ -69,10 +71,12 @@ class Scene {
       return { x, y: this.along(values), mode: "lines", line: { color: COLORS[0] }, hoverinfo: "x+y" };
     }
     const colors = signed ? SIGNED : UNSIGNED;
-    const paint = { colorscale: colors.map((color, i) => [i / (colors.length - 1), color]), cmin: signed ? -1 : 0, cmax: 1 };
+    const colorscale = colors.map((color, i) => [i / (colors.length - 1), color]);
+    const paint = { colorscale, cmin: signed ? -1 : 0, cmax: 1 };
     const common = { ...asPoint(places.map((values) => this.along(values))), hoverinfo: "skip" };
     if (this.corners === 2) {
-      return { ...common, type: "scatter3d", mode: "lines", line: { ...paint, color: this.along(values, 0), width: 7 } };
+      const line = { ...paint, color: this.along(values, 0), width: 7 };
+      return { ...common, type: "scatter3d", mode: "lines", line };
     }
     this.triangles ??= { i: column(this.cells, 3, 0), j: column(this.cells, 3, 1), k: column(this.cells, 3, 2) };
     const light = this.flat ? { ambient: 1, diffuse: 0 } : { ambient: 0.62, diffuse: 0.5 };

@@ -14,8 +14,8 @@ class ShapeView {
     byId("play").addEventListener("click", () => this.play(!this.playing));
     // A redraw would take the camera out of the user's hand.
     this.plot.addEventListener("pointerdown", () => { this.heldUntil = Infinity; }, true);
-    const release = () => { this.heldUntil = performance.now() + 250; };
-    for (const name of ["pointerup", "pointercancel"]) addEventListener(name, () => this.heldUntil === Infinity && release(), true);
+    const release = () => { this.heldUntil = Math.min(this.heldUntil ?? 0, performance.now() + 250); };
+    for (const name of ["pointerup", "pointercancel"]) addEventListener(name, release, true);
     this.plot.addEventListener("wheel", (event) => this.zoom(event), { capture: true, passive: false });
     new IntersectionObserver((entries) => { this.inSight = entries.at(-1).isIntersecting; }).observe(this.plot);
     this.controls();
