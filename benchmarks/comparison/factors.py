@@ -8,15 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polesweep.arrays import Array
+from polesweep.engine.presets import mumps_options
 
 from .case import Case, as_petsc
 
 _PREFIX = "peer_"  # keeps these options from polesweep's own solver
-
-
-def mumps_options(unknowns: int) -> dict[str, int | float]:
-    """PETSc's options for MUMPS: the AMF ordering, and no scaling or compression."""
-    return {"mat_mumps_icntl_7": 2, "mat_mumps_icntl_8": 0, "mat_mumps_icntl_12": 1}
 
 
 class Factors:

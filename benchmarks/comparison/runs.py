@@ -11,7 +11,9 @@ from polesweep.engine.stack import PETSc
 
 from threadpoolctl import threadpool_limits
 
-from .factors import full_solve, mumps_options
+from polesweep.engine.presets import mumps_options
+
+from .factors import full_solve
 from .trial import TOLERANCE, Trial
 from .truth import Truth
 

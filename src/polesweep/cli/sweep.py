@@ -11,6 +11,7 @@ from polesweep.arrays import whole_number
 from polesweep.cli import earlier
 from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, warn
 from polesweep.cli.forecast import forecast
+from polesweep.cli.results import write_results
 from polesweep.cli.start import start_petsc
 from polesweep.clock import Clock
 from polesweep.engine import groups
@@ -120,9 +121,8 @@ def run(arguments: Namespace) -> int:
         with clock.phase("output"):
             if team.index == 0:
                 surrogate.save(folder / storage.FILE_NAME)
-                on_root(
-                    problem.comm, lambda: _write_results(surrogate, case, arguments.points, folder)
-                )
+                space = getattr(problem, "space", None)
+                write_results(surrogate, space, case.name, arguments.points, folder)
         seconds = {"assembly": 0.0} | surrogate.stats["seconds"] | clock.seconds
         text = summary.summary(
             surrogate, case.source, comm.size, seconds | {"total": sum(seconds.values())}
@@ -130,15 +130,6 @@ def run(arguments: Namespace) -> int:
         on_root(comm, lambda: write_text(folder / summary.FILE_NAME, text))
     say(_closing(surrogate, folder))
     return DONE if surrogate.converged else TOLERANCE_NOT_MET
-
-
-def _write_results(surrogate: Surrogate, case: Case, points: int, folder: Path) -> None:
-    from polesweep.outputs.report import report  # Matplotlib is slow to import
-
-    frequencies = tables.refined_grid(surrogate, points)
-    write_text(folder / "response.csv", tables.response_table(surrogate, frequencies))
-    write_text(folder / "resonances.csv", tables.resonance_table(surrogate))
-    write_text(folder / "report.html", report(surrogate, case.name))
 
 
 def _closing(surrogate: Surrogate, folder: Path) -> str:
