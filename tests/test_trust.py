@@ -120,10 +120,11 @@ def test_evaluation_exactly_at_a_sample():
 
 
 @mpi
-def test_an_output_far_smaller_than_the_field():
+@pytest.mark.parametrize("spring", [750.0, 900.0, 1050.0])
+def test_an_output_far_smaller_than_the_field(spring):
     """Beyond its cut-off, a string on springs lets about 1e-7 of a wave through."""
     string = String()
-    stiffness = string.K + sp.diags(900.0 * (np.arange(150) > 70)) / 151
+    stiffness = string.K + sp.diags(spring * (np.arange(150) > 70)) / 151
     trial = Trial(
         [stiffness, 0.1j * string.M, -string.M],
         np.eye(150)[10],

@@ -14,6 +14,7 @@ from polesweep.engine.reduced import weighted
 from polesweep.rational.barycentric import Piecewise, Rational
 
 _SAFETY = 10.0
+_NEWEST = 8
 _CONTRAST = 10.0  # how much larger a residual shows that a model is much the worse of two
 
 
@@ -95,6 +96,10 @@ def galerkin_errors(dense: Dense, found: Survey, outputs: Array) -> tuple[Array,
         errors[rows] = np.maximum(errors[rows], np.nan_to_num(scaled, nan=np.inf, posinf=np.inf))
         open_[rows] &= ~final
         lag *= 2
+    # One gap may happen to spare an output. The error looks like the newest vectors, which do not.
+    typical = np.linalg.norm(outputs[-_NEWEST:], axis=0) / np.sqrt(_NEWEST)
+    with np.errstate(invalid="ignore"):
+        errors[..., 1:] = np.fmax(errors[..., 1:], errors[..., :1] * typical / 2)
     # A model that answers zero to a load that is not zero has learnt nothing about it.
     errors[(residuals > 0) & ~solutions.any(axis=-1)] = np.inf
     # A residual of rounding errors does no more harm than such errors in the matrices do.
