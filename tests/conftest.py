@@ -10,7 +10,9 @@ import pytest
 def _own_cache(tmp_path_factory):
     """Meshes and compiled forms go to a cache that this run shares with the jobs it starts."""
     if "POLESWEEP_TEST_CACHE" not in os.environ:
-        folder = MPI.COMM_WORLD.bcast(str(tmp_path_factory.mktemp("cache")))
+        base = tmp_path_factory.getbasetemp()
+        base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+        folder = MPI.COMM_WORLD.bcast(str(base / "cache"))
         os.environ["POLESWEEP_TEST_CACHE"] = os.environ["XDG_CACHE_HOME"] = folder
 
 

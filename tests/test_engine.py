@@ -11,6 +11,7 @@ import polesweep as ps
 from polesweep.clock import Clock
 from polesweep.engine.basis import Basis
 from polesweep.engine.dense import Dense
+from polesweep.engine.matrices import Matrix
 from polesweep.engine.problem import system_of
 from polesweep.engine.snapshots import AffineEngine
 from polesweep.engine.solver import Solver
@@ -175,25 +176,74 @@ def test_sweeps_and_fields_leave_no_communicator_behind(comm):
     assert free() == before
 
 
-@pytest.mark.parametrize("how", [{}, {"method": "fixed", "samples": 16}], ids=str)
-def test_an_inexact_solver_reaches_the_tolerance(petsc_options, how):
+@pytest.mark.parametrize("how", [{}, {"method": "fixed", "samples": 6}], ids=str)
+def test_an_inexact_solver_reaches_the_tolerance(petsc_options, comm, how):
     """The factors are compressed far more than by the preset, so that it shows on a small grid."""
+    if how and comm.size > 1:
+        pytest.skip("the recycled method covers several ranks")
     petsc_options["mat_mumps_cntl_7"] = 1e-5
-    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(18, 18))
+    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(28, 28))
     stiffness = sp.kronsum(sp.kronsum(line, 1.1 * line), 1.3 * line, format="csr")
-    load = np.random.default_rng(0).standard_normal(18**3)
-    problem = ps.Problem.polynomial([stiffness, (1e-3j - 1) * sp.eye(18**3)], load)
+    load = np.random.default_rng(0).standard_normal(28**3)
+    problem = ps.Problem.polynomial([stiffness, (1e-3j - 1) * sp.eye(28**3)], load)
     solver = Solver(system_of(problem).operators, Clock(), preset="low-rank")
-    solver.factor(system_of(problem).weights(0.1))
-    rough = whole(solver.substitute(system_of(problem).load(0.1))[0])
+    solver.factor(system_of(problem).weights(0.04))
+    rough = whole(solver.substitute(system_of(problem).load(0.04))[0])
     solver.destroy()
 
     def exact(mu):
-        values = 4 * np.sin(np.pi * np.arange(1, 19) / 38) ** 2
+        values = 4 * np.sin(np.pi * np.arange(1, 29) / 58) ** 2
         values = 1.3 * values[:, None, None] + 1.1 * values[:, None] + values
-        modal = dstn(load.reshape(18, 18, 18), 1, norm="ortho") / (values + (1e-3j - 1) * mu)
+        modal = dstn(load.reshape(28, 28, 28), 1, norm="ortho") / (values + (1e-3j - 1) * mu)
         return dstn(modal, 1, norm="ortho").ravel()
 
-    assert np.linalg.norm(rough - exact(0.1)) > 1e-8 * np.linalg.norm(rough)
-    surrogate = ps.sweep(problem, (0.05, 0.15), solver="low-rank", **how)
-    assert errors(surrogate, exact, [0.05, 0.0927, 0.12, 0.15]).max() <= 1e-6
+    assert np.linalg.norm(rough - exact(0.04)) > 1e-8 * np.linalg.norm(rough)
+    surrogate = ps.sweep(problem, (0.038, 0.042), solver="low-rank", **how)
+    assert errors(surrogate, exact, [0.038, 0.0399, 0.041, 0.042]).max() <= 1e-6
+
+
+def test_a_cancelling_product_is_that_of_the_symmetric_part(comm):
+    """Mirror images differ in their last digits, and some were rounded to zero."""
+    random, n = np.random.default_rng(0), 3000
+    line = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], shape=(n, n), format="csr")
+    line.data *= 1 + 4e-16 * random.standard_normal(line.nnz)
+    matrix = sp.csr_array(line + sp.diags(random.uniform(0, 4e-16, n - 1600), 1600))
+    smooth = np.sin(np.pi * np.outer([1, 2], np.arange(1, n + 1)) / (n + 1))
+    long = matrix.astype(np.longdouble)
+    exact = (long @ smooth.T.astype(np.longdouble) + long.T @ smooth.T.astype(np.longdouble)).T / 2
+    own = np.array_split(np.arange(n), comm.size)[comm.rank]
+    found = Matrix(comm, matrix[own]).symmetrized(smooth[:, own])
+    assert np.abs(found - exact[:, own]).max() < 1e-18
+
+
+@pytest.mark.parametrize(("shape", "bulky"), [((26, 26, 26), True), ((2, 50, 60), False)])
+def test_a_bulky_model_drops_the_first_ordering(petsc_options, shape, bulky):
+    lines = [sp.diags([1.0, 4.0, 1.0], [-1, 0, 1], shape=(n, n)) for n in shape]
+    mass = sp.kron(sp.kron(*lines[:2]), lines[2], format="csr")
+    system = system_of(ps.Problem.polynomial([mass], mass.sum(axis=1).A1))
+
+    def forecast():
+        solver = Solver(system.operators, Clock())
+        operations = solver.forecast(system.weights(0))[2]
+        solver.destroy()
+        return operations
+
+    solver = Solver(system.operators, Clock())
+    solver.factor(system.weights(0))
+    assert (solver.factorizations, np.allclose(solver.solve(system.load(0)), 1)) == (1, True)
+    solver.destroy()
+    ours, petsc_options["mat_mumps_icntl_7"] = forecast(), 2
+    assert (ours < forecast()) == bulky
+
+
+def test_one_pass_over_the_factors_serves_eight_loads():
+    string = String()
+    loads = np.eye(150)[:, 10:130:15]
+    operators = [string.K, 0.1j * string.M, -string.M]
+    one, eight = (
+        ps.sweep(ps.Problem.polynomial(operators, load, energy=string.K), (5, 40))
+        for load in (loads[:, 0], loads)
+    )
+    assert eight.stats["back_substitutions"] <= 2 * one.stats["back_substitutions"]
+    exact = np.linalg.solve((string.K + (2.3j - 23**2) * string.M).toarray(), loads)
+    assert np.abs(np.transpose([whole(row) for row in eight(23).T]) - exact).max() < 1e-6

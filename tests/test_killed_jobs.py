@@ -98,7 +98,7 @@ def checked(done, folder, string=None):
 @pytest.mark.parametrize(
     ("words", "env", "before", "after", "steps"),
     [
-        ([], {}, 2, 1, 19),
+        ([], {}, 2, 1, 11),
         (["--method", "fixed", "--samples", 44], {}, 2, 3, 44),
         (["--method", "greedy", "--groups", 2], {}, 2, 2, 44),
         ([], {"BLACK_BOX": "1"}, 1, 2, 40),
@@ -107,9 +107,10 @@ def checked(done, folder, string=None):
 )
 def test_a_killed_job_resumes(job, tmp_path, words, env, before, after, steps):
     """``steps`` is the most that a whole run takes."""
-    killed = job(*words, ranks=before, env=env | {"PAUSE": "9"}, meanwhile=kill(tmp_path))
+    pause = min(steps // 3, 9)
+    killed = job(*words, ranks=before, env=env | {"PAUSE": str(pause)}, meanwhile=kill(tmp_path))
     kept = stored(tmp_path)
-    assert (killed.returncode != 0, 9 <= kept < steps) == (True, True)
+    assert (killed.returncode != 0, pause <= kept < steps) == (True, True)
     summary = checked(job(*words, ranks=after, env=env), tmp_path)
     assert summary["resumed"]
     assert 0 < summary["steps"] <= steps - kept

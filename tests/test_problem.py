@@ -147,6 +147,7 @@ def with_nan(matrix):
         (lambda s: {"operators": s.K}, "must be a list"),
         (lambda s: {"operators": [s.K, sp.eye(7)]}, r"operator 1 has the shape \(7, 7\)"),
         (lambda s: {"operators": [s.K, with_nan(s.M)]}, "operator 1 holds NaN"),
+        (lambda s: {"load": np.ones((2, 150))}, r"it must be \(150, 2\)"),
         (lambda s: {"load": np.ones(7)}, r"load has the shape \(7,\)"),
         (lambda s: {"load": np.zeros(150)}, "zero everywhere"),
         (lambda s: {"energy": sp.triu(s.K)}, "not Hermitian"),

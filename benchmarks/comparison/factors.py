@@ -1,5 +1,6 @@
 """The one direct solver of the unit of cost, of the truth and of every peer."""
 
+from contextlib import suppress
 from statistics import median
 
 from polesweep.engine.stack import MPI, PETSc
@@ -8,21 +9,38 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polesweep.arrays import Array
-from polesweep.engine.presets import mumps_options
 
 from .case import Case, as_petsc
 
 _PREFIX = "peer_"  # keeps these options from polesweep's own solver
+_ORDERINGS = {"AMF": 2, "METIS": 5}
+_CHOSEN: dict[int, str] = {}  # by the number of unknowns
+
+
+def best_ordering(case: Case) -> str:
+    """The one whose factorization has the fewest operations. It is found once, off the clock."""
+    if case.unknowns not in _CHOSEN:
+        _CHOSEN[case.unknowns] = min(_ORDERINGS, key=lambda name: _operations(case, name))
+    return _CHOSEN[case.unknowns]
+
+
+def _operations(case: Case, ordering: str) -> float:
+    factors, options = Factors(case, ordering), PETSc.Options(_PREFIX)
+    options["mat_mumps_icntl_23"] = 1  # with one megabyte, MUMPS stops after its analysis
+    with suppress(RuntimeError):
+        factors.factor(case.operator(case.middle))
+    del options["mat_mumps_icntl_23"]
+    operations = factors.operations
+    factors.destroy()
+    return operations
 
 
 class Factors:
     """LDL^T by MUMPS, of matrices within a case's pattern. It is analysed once."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, ordering: str | None = None) -> None:
         self.factorizations = self.back_substitutions = 0
-        options = PETSc.Options(_PREFIX)
-        for name, value in mumps_options(case.unknowns).items():
-            options[name] = value
+        PETSc.Options(_PREFIX)["mat_mumps_icntl_7"] = _ORDERINGS[ordering or best_ordering(case)]
         self._matrix = as_petsc(abs(case.stiffness) + (abs(case.mass) + abs(case.wall)))
         self._load, self._solution = self._matrix.createVecs()
         self._pc = PETSc.PC().create(MPI.COMM_SELF)
@@ -46,6 +64,10 @@ class Factors:
         self._pc.apply(self._load, self._solution)
         self.back_substitutions += 1
         return self._solution.array_r.copy()
+
+    @property
+    def operations(self) -> float:
+        return self._pc.getFactorMatrix().getMumpsRinfog(1)
 
     @property
     def counts(self) -> tuple[int, int]:

@@ -11,9 +11,7 @@ from polesweep.engine.stack import PETSc
 
 from threadpoolctl import threadpool_limits
 
-from polesweep.engine.presets import mumps_options
-
-from .factors import full_solve
+from .factors import best_ordering, full_solve
 from .trial import TOLERANCE, Trial
 from .truth import Truth
 
@@ -65,7 +63,7 @@ def measure(problem: str, method: str, quick: bool, limit: float) -> dict[str, A
             "seconds": [round(point.seconds, 4) for point in history],
             "error": [float(f"{point.error:.2e}") for point in history],
         },
-        "mumps": mumps_options(truth.case.unknowns),
+        "ordering": best_ordering(truth.case),
         "processor": _processor(),
         "versions": {
             "polesweep": version("polesweep"),

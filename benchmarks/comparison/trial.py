@@ -1,15 +1,13 @@
-"""What a method is given, and the record of its progress. Memory is read from Linux's /proc."""
+"""What a method is given, and the record of its progress."""
 
-import ctypes
 import gc
-import re
 from dataclasses import dataclass
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
 import numpy as np
 
+from .memory import forget_peak, peak_bytes
 from .truth import Truth
 
 TOLERANCE = 1e-6
@@ -46,7 +44,7 @@ class Trial:
         """Leave the time and memory spent so far out of the record."""
         self._peak = 0
         gc.collect()
-        _forget_peak()
+        forget_peak()
         self._start = perf_counter()
 
     @property
@@ -58,15 +56,14 @@ class Trial:
         self._start = perf_counter() - seconds
 
     def peak_bytes(self) -> int:
-        (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
-        return max(self._peak, 1024 * int(kilobytes))
+        return max(self._peak, peak_bytes())
 
     def record(self, model: Any, counts: tuple[int, int], settings: str) -> Point:
         """Finish the job with the outputs over the band, then measure the error off the clock."""
         model.outputs(np.linspace(*self.case.band, SWEEP_POINTS))
         seconds, self._peak = self.seconds, self.peak_bytes()
         self.history.append(Point(seconds, self.truth.error(model), *counts, self._peak, settings))
-        _forget_peak()
+        forget_peak()
         self.rewind(seconds)
         return self.history[-1]
 
@@ -79,8 +76,3 @@ class Trial:
         if (best.error or 0) <= TOLERANCE or exhausted:
             return Outcome(best)
         return Outcome(best, cut_short=True) if self.history[-1].seconds > self.limit else None
-
-
-def _forget_peak() -> None:
-    ctypes.CDLL(None).malloc_trim(0)
-    Path("/proc/self/clear_refs").write_text("5")  # sets the high-water mark to the present size

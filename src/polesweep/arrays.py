@@ -1,5 +1,7 @@
 """The array type, and checks of the numbers that users pass."""
 
+from functools import reduce
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,8 @@ from numpy.typing import NDArray
 from polesweep.errors import InputError
 
 type Array = NDArray[Any]
+
+_SLAB, _BLOCK = 512, 2**18  # columns, and entries, that stay in the cache
 
 
 def numbers(values: Any, name: str) -> Array:
@@ -46,9 +50,25 @@ def stack_wide(rows: list[Array], size: int = 0) -> Array:
 def mixed_product(left: Array, right: Array) -> Array:
     """``left @ right``, with no complex copy of a large real ``right``."""
     if np.iscomplexobj(left) and not np.iscomplexobj(right):
-        parts = np.tensordot([left.real, left.imag], right, 1)
-        return parts[0] + 1j * parts[1]
+        return _by_parts(left, right)
+    inner = len(right)
+    if left.ndim == 2 and 1 < len(left) <= 16 and inner > 4 * _SLAB:
+        # A few long rows: BLAS is twice as fast on slabs, which it does not copy first.
+        slabs = (slice(start, start + _SLAB) for start in range(0, inner, _SLAB))
+        return reduce(np.add, (left[:, slab] @ right[slab] for slab in slabs))
     return np.tensordot(left, right, 1)
+
+
+def _by_parts(left: Array, right: Array) -> Array:
+    """In blocks of columns, so that nothing but the result is large."""
+    rows = left.reshape(prod(left.shape[:-1]), len(right))
+    parts = np.vstack([rows.real, rows.imag])
+    result = np.empty((len(rows), right.shape[1]), complex)
+    step = max(_SLAB, _BLOCK // max(len(parts), 1))
+    for start in range(0, right.shape[1], step):
+        some = result[:, start : start + step]
+        some.real, some.imag = np.split(mixed_product(parts, right[:, start : start + step]), 2)
+    return result.reshape(*left.shape[:-1], right.shape[1])
 
 
 def ratio(top: Any, bottom: Any) -> Array:

@@ -33,6 +33,7 @@ class Basis:
         self._comm, self._product, self._rough = comm, product, rough
         self._store = np.empty((16, rows), dtype=float if real else complex)
         self.size, self.orthonormal = 0, True
+        self._clear = False  # whether one pass would have done for the last block
 
     @classmethod
     def of(cls, comm: Comm, vectors: Array) -> "Basis":
@@ -89,20 +90,25 @@ class Basis:
 
     def extend(self, block: Array) -> None:
         """As `add`, with fewer products where the rows stand well clear of the span."""
-        for product, least in [(self._rough, 1e-9), (self._product, 0.25)]:
+        clear = []
+        for product in [self._product if self._clear else self._rough, self._product]:
             images = block if product is None else product(block)
             own = mixed_product(images.conj(), self.vectors.T), images.conj() @ block.T
             overlaps, gram = np.hsplit(total(self._comm, np.hstack(own).conj()), [self.size])
             with np.errstate(all="ignore"):
                 lengths = np.sqrt(gram.diagonal().real)
                 left = (gram - overlaps @ overlaps.conj().T) / np.outer(lengths, lengths)
-            mixing = from_root(self._comm, _whitening(left, least))
+            least, mixing = from_root(self._comm, _whitening(left))
             if mixing is None:
-                self.add(block)
-                return
+                break
             block = (mixing / lengths) @ (block - overlaps @ self.vectors)
-        for row in block:
-            self._append(row)
+            clear.append(least > 0.25)
+            if clear[-1] and product is self._product:
+                self._clear = clear[0]
+                for row in block:
+                    self._append(row)
+                return
+        self.add(block)
 
     def _project(
         self, block: Array, first: int, rough: Product | None = None, floor: float = 0.0
@@ -145,8 +151,7 @@ class Basis:
         self.size += 1
 
 
-def _whitening(gram: Array, least: float) -> Array | None:
-    """What makes vectors with this Gram matrix orthonormal, if none is shorter than ``least``."""
-    if not np.isfinite(gram).all() or np.linalg.eigvalsh(gram)[0] < least:
-        return None
-    return np.linalg.inv(np.linalg.cholesky(gram))
+def _whitening(gram: Array) -> tuple[float, Array | None]:
+    """The least eigenvalue, and what makes vectors with this Gram matrix orthonormal, if sound."""
+    least = np.linalg.eigvalsh(gram)[0] if np.isfinite(gram).all() else 0.0
+    return least, np.linalg.inv(np.linalg.cholesky(gram)) if least > 1e-9 else None

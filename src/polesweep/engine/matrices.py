@@ -14,7 +14,8 @@ from polesweep.arrays import Array
 from polesweep.engine.halo import Halo
 from polesweep.ranks import Comm, from_each, total
 
-_CANCELS = 30.0  # the terms of a product outweigh it this much before it is made exactly
+_CANCELS = 10.0  # rounding errors that a product may magnify before it is made exactly
+_ROWS = 2048
 
 
 class Matrix:
@@ -34,6 +35,7 @@ class Matrix:
         self.scales = np.ones(rows.shape[0]) if scales is None else scales
         self.entries: int = sum(from_each(comm, rows.nnz))
         self._cancels = False
+        self._parts: dict[bool, tuple[csr_array, csr_array, csr_array | None]] = {}
 
     def _with(self, values: Array) -> csr_array:
         return csr_array((values, self._rows.indices, self._rows.indptr), self._rows.shape)
@@ -92,16 +94,7 @@ class Matrix:
         keeps 11 digits of its energy. Matrix and vector are then cut into a head of so few bits
         that the heads multiply and add exactly, and a tail whose rounding errors do not matter.
         """
-        if not self._cancels:
-            images, lengths = self(block), np.abs(block)
-            sums = [lengths**2 @ (self.sizes / self.scales), (lengths * np.abs(images)).sum(axis=1)]
-            terms, left = total(self.comm, np.array(sums))
-            self._cancels = any(from_each(self.comm, bool((terms > _CANCELS * left).any())))
-            if not self._cancels:
-                return images
-        scaled, (head, tail) = self._halo.gather(block / self.scales), self._halves
-        first = _head(scaled, np.abs(scaled).max(axis=1, initial=0)[:, None])
-        return _product(head, first) + (_product(head, scaled - first) + _product(tail, scaled))
+        return self._exactly(block, symmetrized=False)
 
     def symmetrized(self, block: Array) -> Array:
         """As `accurate`, with the symmetric part of a matrix that is symmetric to rounding error.
@@ -109,27 +102,68 @@ class Matrix:
         A projection fills one triangle from the other. Where the product cancels, what is left of
         the last digits' asymmetry would then move the poles, which in the matrix it does not.
         """
-        images = self.accurate(block)
-        if self._cancels and self.real and self.symmetric and self._skew.entries:
-            images -= self._skew(block)
-        return images
+        return self._exactly(block, symmetrized=self.real and self.symmetric)
 
-    @cached_property
-    def _skew(self) -> "Matrix":
+    def _loses_digits(self, block: Array, images: Array) -> bool:
+        """In a vector's energy. The rows' rounding errors are independent, so their squares add."""
+        lengths = np.abs(block)
+        left = total(self.comm, (lengths * np.abs(images)).sum(axis=1))
+        with np.errstate(all="ignore"):
+            terms = lengths**2 * (self.sizes / self.scales) / left[:, None]
+            squares = total(self.comm, np.nansum(terms**2, axis=1))
+        return any(from_each(self.comm, bool((squares > _CANCELS**2).any())))
+
+    def _exactly(self, block: Array, symmetrized: bool) -> Array:
+        if not self._cancels:
+            images = self(block)
+            self._cancels = self._loses_digits(block, images)
+            if not self._cancels:
+                return images
+        if symmetrized not in self._parts:
+            self._parts[symmetrized] = self._split(symmetrized)
+        head, tail, lonely = self._parts[symmetrized]
+        scaled = self._halo.gather(block / self.scales)
+        first = _head(scaled, np.abs(scaled).max(axis=1, initial=0)[:, None])
+        small = _product(head, scaled - first) + _product(tail, scaled)
+        if lonely is not None:
+            small += self._halo.spread(_product(lonely.T, block))
+        return _product(head, first) + small
+
+    def _mirrored(self) -> Array:
+        """The transpose's values, in the places of the matrix's own."""
         rows, ends = self.rows(), np.cumsum([0, *from_each(self.comm, len(self.scales))])
-        blocks = [rows[:, first:last].T.tocsr() for first, last in pairwise(ends)]
-        transposed = hstack(self.comm.alltoall(blocks) if len(blocks) > 1 else blocks, "csr")
-        return Matrix(self.comm, (rows - transposed) / 2)
+        if self.comm.size == 1:
+            transposed = rows.T.tocsr()
+        else:
+            blocks = [rows[:, first:last].T.tocsr() for first, last in pairwise(ends)]
+            transposed = hstack(self.comm.alltoall(blocks), "csr")
+        own = np.repeat(np.arange(rows.shape[0], dtype=rows.indices.dtype), np.diff(rows.indptr))
+        return transposed[own, rows.indices] if rows.nnz else rows.data.copy()
 
-    @cached_property
-    def _halves(self) -> tuple[csr_array, csr_array]:
-        values = self._rows.data * self._halo.gather(self.scales[None])[0][self._rows.indices]
-        head = _head(values, np.repeat(self.sizes, np.diff(self._rows.indptr)))
-        return self._with(head), self._with(values - head)
+    def _split(self, symmetrized: bool) -> tuple[csr_array, csr_array, csr_array | None]:
+        """Head and tail, and half of each entry whose mirror image was rounded to zero."""
+        rows, scales, lonely = self._rows, self._halo.gather(self.scales[None])[0], None
+        tail = self._mirrored() if symmetrized else rows.data.copy()
+        if symmetrized:
+            places = np.flatnonzero(tail == 0)
+            where = np.searchsorted(rows.indptr, places, "right") - 1, rows.indices[places]
+            lonely = csr_array((rows.data[places] / 2, where), rows.shape)
+        head, sizes = np.empty_like(tail), self.sizes
+        for first in range(0, len(sizes), _ROWS):  # the factors are in memory by now
+            starts = rows.indptr[first : first + _ROWS + 1]
+            some = slice(starts[0], starts[-1])
+            factors = scales[rows.indices[some]]
+            values = rows.data[some] * factors
+            head[some] = _head(values, np.repeat(sizes[first : first + _ROWS], np.diff(starts)))
+            tail[some] = (values - head[some]) + (tail[some] * factors - values) / 2
+        return self._with(head), self._with(tail), lonely
 
 
 def _product(matrix: csr_array, block: Array) -> Array:
     if np.iscomplexobj(block) and not np.iscomplexobj(matrix):  # SciPy would copy the matrix
+        if len(block) > 1:
+            columns = np.ascontiguousarray(block.T).view(float)
+            return np.ascontiguousarray((matrix @ columns).view(complex).T)
         parts = _product(matrix, np.concatenate([block.real, block.imag]))
         return parts[: len(block)] + 1j * parts[len(block) :]
     if len(block) > 3:  # SciPy's loop over several vectors pays from here on

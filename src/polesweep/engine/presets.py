@@ -1,5 +1,6 @@
 """MUMPS's settings, as PETSc options. Those that the user has set come before them."""
 
+BUDGET = "mat_mumps_icntl_23"  # megabytes on each rank
 PRESETS: dict[str, dict[str, float]] = {
     "direct": {},
     # Block low-rank fronts, in the factorization and in the solves, and their accuracy.
@@ -7,6 +8,13 @@ PRESETS: dict[str, dict[str, float]] = {
 }
 
 
-def mumps_options(unknowns: int) -> dict[str, float]:
-    """What every preset starts from."""
-    return {"mat_mumps_icntl_7": 2} if unknowns <= 100_000 else {}
+def first_try(unknowns: int, ranks: int) -> dict[str, float]:
+    """The minimum-fill ordering, within a budget of memory. Beyond that, MUMPS chooses.
+
+    It is quick to find, and the best for slender and flat models. On a bulky one it needs twice the
+    operations of nested dissection; MUMPS sees that in its analysis, and gives up at once.
+    """
+    if unknowns > 100_000:
+        return {}
+    budget = {BUDGET: 30 + 6 * unknowns // (1000 * ranks)} if unknowns > 5000 else {}
+    return {"mat_mumps_icntl_7": 2, **budget}

@@ -77,8 +77,9 @@ class AffineEngine:
             product, weights = energy and energy.symmetrized, system.row_weights(typical)
             self.basis = Basis(system.comm, system.layout.count, product, energy, self.real)
             self._scout = _scout(system, typical, spread, self.real)
+            self._sketch = sketch(system, weights)
             self._projection = Projection(
-                system, self.basis, sketch(system, weights), self._scout, weights, balanced
+                system, self.basis, self._sketch, self._scout, weights, balanced
             )
         self._bases.append(self.basis)
         self._balanced = balanced
@@ -172,6 +173,16 @@ class AffineEngine:
         except SolveError as error:
             raise SolveError(f"at {plain(mu):.9g}, {error}") from error
 
+    @property
+    def width(self) -> int:
+        """How many vectors a step can find in little more than the time of one."""
+        return self.solver.width * (2 if self.real else 1)
+
+    def _seeds(self, count: int) -> Array:
+        """Random loads of unit length. A pencil's residuals span no more than its first block."""
+        seeds = self._scout * np.sign([self.names.noise(9 + index) for index in range(count)])
+        return seeds / np.linalg.norm(self._sketch(self._scout[None])).clip(min=1e-300)
+
     def enrich(self, loads: Array, coordinates: Array) -> None:
         """Add the latest factors' answers to some residuals, or to their real parts.
 
@@ -188,6 +199,8 @@ class AffineEngine:
             parts = self.basis.combine(flat).reshape(len(loads), len(system.operators), -1)
             for index, operator in enumerate(system.operators):
                 block = block - operator(parts[:, index])
+            if self.real and not self.basis.size and len(block) < self.width:
+                block = np.concatenate([block, self._seeds(self.width - len(block))])
         self.steps += 1
         with unbroken():
             answers, old = self.solver.substitute(block), self.basis.size

@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, eye_array
 from polesweep.arrays import Array, ratio
 from polesweep.clock import Clock
 from polesweep.engine.matrices import Matrix
-from polesweep.engine.presets import PRESETS, mumps_options
+from polesweep.engine.presets import BUDGET, PRESETS, first_try
 from polesweep.errors import InputError, SolveError
 from polesweep.ranks import from_each, total
 
@@ -43,10 +43,17 @@ class Solver:
             self._fixed = first + np.array([] if fixed is None else fixed, dtype=PETSc.IntType)
             pattern = sum(map(abs, rows), eye_array(*rows[0].shape, k=first, format="csr"))
             sizes = [pattern.shape, pattern.shape]
-            self._matrix = PETSc.Mat().createAIJ(sizes, csr=_csr(pattern)[:2], comm=self._comm)
+            if self.symmetric and _is_default():  # MUMPS reads one triangle, and in its place
+                upper = _csr(_upper(pattern, first))[:2]
+                self._matrix = PETSc.Mat().createSBAIJ(sizes, 1, csr=upper, comm=self._comm)
+                self._matrix.setOption(PETSc.Mat.Option.IGNORE_LOWER_TRIANGULAR, True)
+            else:
+                self._matrix = PETSc.Mat().createAIJ(sizes, csr=_csr(pattern)[:2], comm=self._comm)
         self._weights = np.ones(len(terms))
         self._workspace: int | None = None
-        self._options = mumps_options(pattern.shape[1]) | PRESETS[preset]
+        self._preset, self._trial = PRESETS[preset], first_try(pattern.shape[1], self._comm.size)
+        if any(name in PETSc.Options() for name in self._trial):
+            self._trial = {}
         self._ksp = self._new_ksp()
 
     def _new_ksp(self) -> PETSc.KSP:
@@ -72,6 +79,13 @@ class Solver:
         direct = pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
         return pc.getFactorMatrix() if direct else None
 
+    @property
+    def width(self) -> int:
+        """How many right-hand sides a solve takes in less than twice the time of one."""
+        pc = self._ksp.pc
+        direct = self._ksp.getType() == "preonly" and pc.getType() in ("lu", "cholesky")
+        return 4 if direct and pc.getFactorSolverType() == "mumps" else 1
+
     def _fill(self, weights: Array) -> None:
         self._matrix.zeroEntries()
         for weight, term in zip(weights, self._terms, strict=True):
@@ -88,11 +102,15 @@ class Solver:
         PETSc cannot stop after the analysis, so MUMPS is allowed one megabyte, and gives up.
         """
         self._fill(weights)
-        with _options({"mat_mumps_icntl_23": 1}):
+        with _options({BUDGET: 1}):
             self._set_up()
         if (factors := self._mumps()) is None:
             return None
         busiest, every = factors.getMumpsInfog(16), factors.getMumpsInfog(17)
+        if busiest > self._trial.get(BUDGET, np.inf):
+            self._trial = {}
+            self._restart()
+            return self.forecast(weights)
         return 1e6 * busiest, 1e6 * every, factors.getMumpsRinfog(1)
 
     def factor(self, weights: Array) -> None:
@@ -100,17 +118,18 @@ class Solver:
         with self._clock.phase("factorization"):
             self._fill(weights)
             self.factorizations += 1
-            for _ in range(6):
+            for _ in range(7):
                 if self._set_up():
                     return
                 factors = self._mumps()
                 code = factors.getMumpsInfog(1) if factors else 0
-                if factors and code in _SHORT_OF_WORKSPACE:
+                over = BUDGET in self._trial and code in (-19, *_SHORT_OF_WORKSPACE)
+                if over:
+                    self._trial = {}
+                elif factors and code in _SHORT_OF_WORKSPACE:
                     self._workspace = 3 * factors.getMumpsIcntl(14) + 50
-                # Once MUMPS has failed, PETSc never asks it to factor again.
-                self._ksp.destroy()
-                self._ksp = self._new_ksp()
-                if code not in _SHORT_OF_WORKSPACE:
+                self._restart()
+                if not (over or code in _SHORT_OF_WORKSPACE):
                     break
         if code in (-13, -19, *_SHORT_OF_WORKSPACE):
             raise SolveError(
@@ -122,10 +141,16 @@ class Solver:
             "boundary conditions, and that no sample lies on an undamped resonance"
         )
 
+    def _restart(self) -> None:
+        """Once MUMPS has failed, PETSc never asks it to factor again."""
+        self._ksp.destroy()
+        self._ksp = self._new_ksp()
+
     def _set_up(self) -> bool:
         self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, self.symmetric)
         self._ksp.setOperators(self._matrix)  # or PETSc keeps the old factors
-        ours = {name: value for name, value in self._options.items() if name not in PETSc.Options()}
+        ours = self._trial | self._preset
+        ours = {name: value for name, value in ours.items() if name not in PETSc.Options()}
         ours |= {"mat_mumps_icntl_14": self._workspace} if self._workspace else {}
         try:
             with _options(ours):
@@ -134,16 +159,19 @@ class Solver:
             raise SolveError(f"PETSc could not set up the solver: {_reason(error)}") from error
         return not any(from_each(self._comm, self._ksp.pc.getFailedReason()))
 
+    def entries(self) -> float:
+        """Of MUMPS's factors, before any compression."""
+        count = factors.getMumpsInfog(29) if (factors := self._mumps()) else 0
+        return count if count >= 0 else -1e6 * count  # MUMPS counts in millions if need be
+
     def price(self) -> float:
         """A factorization's cost in back-substitutions, from counts of operations."""
         factors = self._mumps()
         if factors is None:
             return 1.0 if self._ksp.getType() != "preonly" else 20.0
-        entries = factors.getMumpsInfog(29)
-        entries = entries if entries > 0 else -1e6 * entries  # MUMPS counts in millions if need be
         # A factorization does about 15 operations in the time that a solve reads one entry, and
         # spends 8 solves' time on moving entries about.
-        return 8 + factors.getMumpsRinfog(3) / max(entries, 1) / 15
+        return 8 + factors.getMumpsRinfog(3) / max(self.entries(), 1) / 15
 
     def _iterate(self, block: Array, solutions: Array) -> None:
         for load, solution in zip(block, solutions, strict=True):
@@ -184,7 +212,7 @@ class Solver:
             found = self.substitute(pairs[::2] + 1j * pairs[1::2])
             return np.stack([found.real, found.imag], axis=1).reshape(pairs.shape)[: len(block)]
         block, solutions = np.ascontiguousarray(block), np.zeros(block.shape, dtype=complex)
-        direct = len(block) > 1 and self._ksp.getType() == "preonly" and self._mumps() is not None
+        direct = len(block) > 1 and self.width > 1
         with self._clock.phase("back_substitution"):
             try:
                 (self._at_once if direct else self._iterate)(block, solutions)
@@ -239,6 +267,20 @@ class Solver:
         """It may be called again."""
         self._ksp.destroy()
         self._matrix.destroy()
+
+
+def _is_default() -> bool:
+    """Whether MUMPS is there, and the user has chosen nothing else."""
+    chosen = any(name in PETSc.Options() for name in ("pc_type", "pc_factor_mat_solver_type"))
+    return PETSc.Sys.hasExternalPackage("mumps") and not chosen
+
+
+def _upper(pattern: csr_array, first: int) -> csr_array:
+    """In place. ``first`` is the number of its first row."""
+    own = np.arange(first, first + pattern.shape[0], dtype=pattern.indices.dtype)
+    pattern.data[pattern.indices < np.repeat(own, np.diff(pattern.indptr))] = 0
+    pattern.eliminate_zeros()
+    return pattern
 
 
 def _csr(rows: csr_array) -> tuple[Array, Array, Array]:

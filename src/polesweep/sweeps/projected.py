@@ -4,6 +4,7 @@ The recycled method uses each factorization for many back-substitutions, and the
 """
 
 from dataclasses import replace
+from math import ceil
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,8 +26,8 @@ if TYPE_CHECKING:
     from polesweep.engine.snapshots import AffineEngine
 
 _MODEL_SHARE = 0.6  # of the tolerance; the rest is for interpolation and rounding
-# Projecting a vector costs about as much again as the back-substitution that gave it.
-_STEP_COST = 2.0
+# In back-substitutions, with the projection: a step for one vector, and for each further one.
+_STEP_COST, _VECTOR_COST = 2.0, 0.8
 _ROUNDS = 30  # of finding the peaks, and mending the model on them
 
 
@@ -77,10 +78,17 @@ class Loop:
         self._shifts.append(mu)
         log.info("factorization %d at %s", len(self._shifts), f"{mu:.6g}")
 
+    def _width(self) -> int:
+        return self._engine.width if self._recycle else 1
+
+    def _price(self) -> float:
+        """Of a factorization, in steps."""
+        return self._engine.price() / (_STEP_COST + _VECTOR_COST * (self._engine.solver.width - 1))
+
     def _step(self, points: Array, cases: Array) -> bool:
         """Says whether the basis has grown."""
-        size = self._dense.model.size
-        loads, coordinates = steering.residuals(self._dense, points, cases, self._engine.real)
+        size, most = self._dense.model.size, max(self._width(), len(set(cases)))
+        loads, coordinates = steering.residuals(self._dense, points, cases, self._engine.real, most)
         if len(loads):
             self._engine.enrich(loads, coordinates)
             self._update()
@@ -102,7 +110,10 @@ class Loop:
         if self._engine.real and len(cases) % 2:  # the other half of the solve is free
             cases = np.union1d(cases, [excess.shape[1] - 1])
         targets, count = np.full(len(cases), self._shifts[-1]), 1
-        if self._age:
+        if self._age and self._width() > len(cases):
+            # Twice as many as the step can take, of which it takes what spans the most.
+            targets, cases = steering.spread(points, excess, ceil(2 * self._width() / len(cases)))
+        elif self._age:
             worst = excess[:, cases].argmax(axis=0)
             targets, count = points[worst], steering.burst(self._dense.model.size, excess)
         for _ in range(min(count, cap - self.steps)):
@@ -126,7 +137,7 @@ class Loop:
             if self.steps >= cap or self._barren >= 3 or self.steps - since > patience:
                 return False
             spent = not (self._recycle and fruitful and self._shifts)
-            if spent or steering.worth_refactoring(left, self._engine.price() / _STEP_COST):
+            if spent or steering.worth_refactoring(left, self._price()):
                 if (excess := self._excess(watched) if stale else excess).max() <= 1:
                     break
                 choose = steering.busiest if self._recycle else steering.worst

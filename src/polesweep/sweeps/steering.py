@@ -58,7 +58,19 @@ def worth_refactoring(left: list[float], price: float) -> bool:
     return recent < average and min(left) > recent * price
 
 
-def residuals(dense: Dense, points: Array, cases: Array, real: bool) -> tuple[Array, Array]:
+def spread(points: Array, excess: Array, count: int) -> tuple[Array, Array]:
+    """Frequencies and their cases: for each case, the worst of ``count`` runs of failing points."""
+    order, pairs = np.argsort(points.real), []
+    for case, column in enumerate(excess.T):
+        for run in np.array_split(order[column[order] > 1], count):
+            pairs += [(points[run[column[run].argmax()]], case)] if len(run) else []
+    frequencies, cases = zip(*pairs, strict=True)
+    return np.array(frequencies), np.array(cases)
+
+
+def residuals(
+    dense: Dense, points: Array, cases: Array, real: bool, most: int
+) -> tuple[Array, Array]:
     """The residual of each case at its point, as the engine's `enrich` takes them.
 
     Those that add nothing to the others are left out. If they are to be real, the combinations
@@ -80,7 +92,7 @@ def residuals(dense: Dense, points: Array, cases: Array, real: bool) -> tuple[Ar
     mixing = np.concatenate([mixing, 1j * mixing]) if real else mixing
     sketches = mixing @ sketches[usable]
     directions, weights, _ = np.linalg.svd(sketches.real if real else sketches, full_matrices=False)
-    count = min(np.count_nonzero(weights > _DISTINCT), len(points))
+    count = min(np.count_nonzero(weights > _DISTINCT), len(points), most)
     mixing = (directions[:, :count] / weights[:count]).conj().T @ mixing
     loads = np.zeros((len(points), *model.loads.shape[:2]), dtype=complex)
     loads[pairs, :, cases] = evaluate(model.load_thetas, points)
