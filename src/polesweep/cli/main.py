@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
 
-from polesweep.cli import console
+from polesweep.cli import console, export_arguments
 from polesweep.errors import InputError
 
 _PETSC = "Whatever follows -- goes to PETSc, as in: -- -mat_mumps_icntl_7 2"
@@ -62,6 +62,9 @@ def _parser() -> _Parser:
     add = command("check", "compare a saved sweep with fresh full solves", _PETSC).add_argument
     add("folder", type=Path, metavar="DIR", help="the folder of a sweep")
     add("--at", type=float, nargs="+", metavar="FREQ", help="in Hz (default: ten hard places)")
+
+    add = command("export", "write a saved sweep in another program's format").add_argument
+    export_arguments.add_arguments(add)
 
     add = command("new", "write a commented case to start from").add_argument
     add("file", type=Path, metavar="FILE", help="NAME.toml or NAME.py")

@@ -9,7 +9,8 @@ import numpy as np
 
 from polesweep.arrays import Array
 from polesweep.labels import Reading
-from polesweep.rational.regions import UNDAMPED, blindness
+from polesweep.rational.regions import UNDAMPED
+from polesweep.surrogate.curves import load_names, real_band, with_peaks
 from polesweep.surrogate.result import Surrogate, parts_of
 
 
@@ -24,16 +25,8 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 def refined_grid(surrogate: Surrogate, count: int) -> Array:
     """``count`` even frequencies, and more across each peak that those would step over."""
-    core, poles = parts_of(surrogate)[0], surrogate.poles()
-    lo, hi = np.array(surrogate.band)
-    even = np.linspace(core.approximation.start or lo, hi, count)
-    widths = np.maximum(np.abs(poles.imag), 1.01 * core.region.blind_radii(poles))
-    offsets = widths[:, None] * np.append(np.linspace(0, 1, 5), np.geomspace(1.5, 1e6, 34))
-    coarse = np.diff(offsets, axis=1, prepend=-offsets[:, 1:2]) < even[1] - even[0]
-    coarse &= (widths < 4 * (even[1] - even[0]))[:, None]
-    peaks = np.concatenate([(poles.real[:, None] + sign * offsets)[coarse] for sign in (-1, 1)])
-    peaks = peaks[(even[0] < peaks) & (peaks < hi) & (blindness(core.region, poles, peaks) <= 1)]
-    return np.union1d(even, peaks)
+    core = parts_of(surrogate)[0]
+    return with_peaks(core, np.linspace(*real_band(core), count))
 
 
 def curves(surrogate: Surrogate, points: Array) -> Iterator[tuple[str, Array, Reading]]:
@@ -56,8 +49,7 @@ def norms(surrogate: Surrogate, points: Array) -> dict[str, Array]:
 def _cases(surrogate: Surrogate) -> list[str]:
     """The ending of each load case's columns."""
     core = parts_of(surrogate)[0]
-    numbered = [f"load{i + 1}" for i in range(core.approximation.snapshots.shape[1])]
-    return [f"_{name}" for name in core.labels.loads or numbered] if core.several_loads else [""]
+    return [f"_{name}" for name in load_names(core)] if core.several_loads else [""]
 
 
 def _in_hertz(surrogate: Surrogate, points: Array) -> Array:

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import factorial
 
 import numpy as np
 from scipy.linalg import eigvals
 
 from polesweep.arrays import Array, ratio, widen
+from polesweep.rational import series
 
 _BLOCK = 4096  # points evaluated at once
 
@@ -56,6 +58,27 @@ class Rational:
         fractions = self._fractions(points)
         with np.errstate(all="ignore"):
             return np.tensordot(fractions / (fractions @ self.weights)[:, None], self.numerators, 1)
+
+    def derivative(self, points: Array, order: int) -> Array:
+        """From the Taylor series of both sums, with the nearest node's pole multiplied out.
+
+        Nothing then cancels on a node or next to one.
+        """
+        if order == 0:
+            return self(points)
+        live = (self.weights != 0) | self.numerators.any(axis=(1, 2))
+        nodes, powers = self.nodes[live], self.powers[live]
+        offsets = (points[:, None] - nodes) / self.scale
+        nearest = np.abs(offsets).argmin(axis=1)[:, None]
+        own = nodes == nodes[nearest]
+        repeats = (own * powers).max(axis=1, keepdims=True)
+        factor = series.of_power(np.take_along_axis(offsets, nearest, 1), repeats, order)
+        fractions = series.of_power(offsets, own * repeats - powers, order)
+        fractions = np.where(own, fractions, series.product(factor, fractions))
+        with np.errstate(all="ignore"):
+            shares = series.quotient(fractions, (fractions @ self.weights[live])[..., None])[-1]
+            shares *= factorial(order) / np.float64(self.scale) ** order
+            return np.tensordot(shares, self.numerators[live], 1)
 
     def nodal_ratio(self, points: Array) -> Array:
         """``|omega / Q|`` up to a constant: nodal polynomial over denominator.
@@ -133,6 +156,9 @@ class Piecewise:
 
     def __call__(self, points: Array) -> Array:
         return self._by_piece(Rational.__call__, points)
+
+    def derivative(self, points: Array, order: int) -> Array:
+        return self._by_piece(lambda piece, own: piece.derivative(own, order), points)
 
     def indicator(self, points: Array) -> Array:
         return self._by_piece(Rational.indicator, points)

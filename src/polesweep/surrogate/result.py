@@ -14,7 +14,14 @@ from polesweep.errors import AccuracyWarning, InputError
 from polesweep.ranks import Comm
 from polesweep.rational.regions import Disk, as_band, blindness
 from polesweep.surrogate import storage
+from polesweep.surrogate.derivatives import checked_order, output_derivative
 from polesweep.surrogate.parts import Core, Fields
+from polesweep.surrogate.plot import plot
+from polesweep.surrogate.state_space import StateSpace, state_space
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 class Surrogate:
@@ -57,13 +64,23 @@ class Surrogate:
         return dict(self._core.stats)
 
     def __repr__(self) -> str:
-        state = "converged" if self.converged else "not converged"
+        core, names = self._core, self.output_names
         if self.tol is None:
-            return f"<Surrogate on {self._core.region}, from {len(self.samples)} samples>"
-        return (
-            f"<Surrogate on {self._core.region}: {state}, estimated error "
-            f"{self.error_estimate():.1e}, {len(self.poles())} resonances>"
-        )
+            facts = [f"from {_counted(len(self.samples), 'sample')}"]
+        else:
+            facts = [
+                "converged" if self.converged else "not converged",
+                f"estimated error {self.error_estimate():.1e} (tol {self.tol:g})",
+                _counted(len(self.poles()), "resonance"),
+            ]
+        if "unknowns" in core.stats:
+            facts.append(_counted(core.stats["unknowns"], "unknown"))
+        if core.several_loads:
+            facts.append(_counted(core.approximation.snapshots.shape[1], "load case"))
+        if names:
+            listed = ", ".join([*map(repr, names[:3]), *["..."] * (len(names) > 3)])
+            facts.append(f"{_counted(len(names), 'output')} ({listed})")
+        return f"<Surrogate on {core.region}: {', '.join(facts)}>"
 
     def _points(self, mu: Any) -> Array:
         points = numbers(mu, "the frequency").ravel()
@@ -81,9 +98,14 @@ class Surrogate:
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return points
 
-    def __call__(self, mu: Any) -> Array:
-        """The solution: (n,) for a scalar, (m, n) for m values. Under MPI, this rank's rows."""
-        coordinates = self._core.approximation.function(self._points(mu))
+    def __call__(self, mu: Any, *, derivative: int = 0) -> Array:
+        """The solution: (n,) for a scalar, (m, n) for m values. Under MPI, this rank's rows.
+
+        With ``derivative=k``, its k-th derivative with respect to ``mu``. That is exact for the
+        rational function, but `tol` does not cover it: each order loses some digits.
+        """
+        order = checked_order(derivative)
+        coordinates = self._core.approximation.function.derivative(self._points(mu), order)
         return self._core.shaped(self._fields.expand(coordinates), np.shape(mu))
 
     def field(self, mu: complex) -> Any:
@@ -102,11 +124,15 @@ class Surrogate:
         functions = [self._fields.function(case) for case in rows]
         return functions if self._core.several_loads else functions[0]
 
-    def outputs(self, mu: Any) -> Array:
-        """The problem's outputs, in the order of `output_names`, at a cost that is free of n."""
+    def outputs(self, mu: Any, *, derivative: int = 0) -> Array:
+        """The problem's outputs, in the order of `output_names`, at a cost that is free of n.
+
+        With ``derivative=k``, their k-th derivatives with respect to ``mu``.
+        """
         if not self.output_names:
             raise InputError("the problem has no outputs; give it some with outputs=")
-        return self._core.shaped(self._core.outputs(self._points(mu)), np.shape(mu))
+        values = output_derivative(self._core, self._points(mu), checked_order(derivative))
+        return self._core.shaped(values, np.shape(mu))
 
     def norm(self, mu: Any) -> Array:
         """The solution's energy norm."""
@@ -125,13 +151,8 @@ class Surrogate:
 
     def residues(self, *, verified: bool = True) -> Array:
         """For each of `poles`, the vector ``r`` for which ``u`` is close to ``r / (mu - pole)``."""
-        found, poles = self._core.approximation, self.poles(verified=verified)
-        coordinates = found.residues if verified else None
-        if coordinates is None:  # a resonance may have been put on the real axis
-            own = found.function.poles
-            own = own[np.abs(own - poles[:, None]).argmin(axis=1)] if len(poles) else poles
-            coordinates = found.function.residues(own)
-        return self._core.shaped(self._fields.expand(coordinates), poles.shape)
+        coordinates = residue_coordinates(self, verified)
+        return self._core.shaped(self._fields.expand(coordinates), (len(coordinates),))
 
     def _estimated(self, mu: Any, errors: Callable[[Array, Array], Array], *shape: int) -> Array:
         """``errors(points, around)`` where the error was checked, and infinity elsewhere."""
@@ -180,6 +201,42 @@ class Surrogate:
         vectors = self._core.approximation.function.indicator(numbers(mu, "the frequency").ravel())
         return self._core.shaped(np.linalg.norm(vectors, axis=-1), np.shape(mu))
 
+    def plot(
+        self, outputs: Any = None, *, ax: Any = None, phase: bool = False, **style: Any
+    ) -> Any:
+        """Draw the response over the band, with each peak at its true height.
+
+        Args:
+            outputs: A name or several; all by default. With no outputs, the energy norm is drawn.
+            ax: The Matplotlib axes to draw on; by default, those of a new figure.
+            phase: Draw the phase in degrees, and not the magnitude or the level.
+            style: Passed on to ``ax.plot``.
+
+        Returns:
+            The axes.
+        """
+        return plot(self._core, outputs, ax, phase, style)
+
+    def state_space(
+        self, tol: float | None = None, *, stable: bool = False, angular: bool = False
+    ) -> StateSpace:
+        """A real model ``C (s I - A)^-1 B + D`` of `outputs`, with an input for each load case.
+
+        It is stable if a stable one is found that meets the tolerance. It holds in the band alone.
+
+        Args:
+            tol: The relative error to aim for; by default the sweep's, or 1e-6. A miss warns.
+            stable: Allow no unstable pole, even if the model then misses the tolerance.
+            angular: Whether ``mu`` is in rad/s, so that ``s = i mu``. Otherwise it is in Hz, and
+                ``s = 2 pi i mu``.
+
+        Returns:
+            An object with the arrays ``A``, ``B``, ``C`` and ``D``; ``error``, as measured against
+            this surrogate; ``stability``, which is "stable", "marginally stable" or "unstable";
+            and ``save(path)``, for a .mat or .npz file.
+        """
+        return state_space(self._core, tol, stable, angular)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one HDF5 file, which `load` opens. Collective."""
         storage.save(Path(path), self._core, self._fields)
@@ -189,6 +246,16 @@ def parts_of(surrogate: object) -> tuple[Core, Fields]:
     if not isinstance(surrogate, Surrogate):
         raise InputError(f"a Surrogate is needed, and not {type(surrogate).__name__}")
     return surrogate._core, surrogate._fields
+
+
+def residue_coordinates(surrogate: Surrogate, verified: bool = True) -> Array:
+    """Of shape (poles, loads, size)."""
+    found, poles = surrogate._core.approximation, surrogate.poles(verified=verified)
+    if verified and found.residues is not None:
+        return found.residues
+    own = found.function.poles  # a resonance may have been put on the real axis
+    own = own[np.abs(own - poles[:, None]).argmin(axis=1)] if len(poles) else poles
+    return found.function.residues(own)
 
 
 def load(path: str | os.PathLike[str], *, comm: Comm = None, problem: Any = None) -> Surrogate:

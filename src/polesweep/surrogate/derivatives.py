@@ -1,0 +1,49 @@
+"""Derivatives of the outputs with respect to frequency."""
+
+from math import comb, perm
+from typing import Any
+
+import numpy as np
+
+from polesweep.arrays import Array, whole_number
+from polesweep.errors import InputError
+from polesweep.labels import Reading
+from polesweep.surrogate.parts import Core
+
+_HIGHEST = 20
+
+
+def checked_order(order: Any) -> int:
+    if whole_number(order, "derivative", 0) > _HIGHEST:
+        raise InputError(f"derivative may be at most {_HIGHEST}; a higher one is all error")
+    return int(order)
+
+
+def _of_factor(reading: Reading, points: Array, order: int) -> Array:
+    """A table is linear between its rows. On a row, the slope is the one above it, if any."""
+
+    def of_power(k: int) -> Array:
+        return perm(reading.power, k) * points ** max(reading.power - k, 0)
+
+    if reading.table is None:
+        return of_power(order)
+    frequencies, real, imaginary = np.array(reading.table)
+    slopes = np.diff(real + 1j * imaginary) / np.diff(frequencies)
+    inside = (frequencies[0] <= points.real) & (points.real <= frequencies[-1])
+    slope = inside * slopes[np.searchsorted(frequencies[1:-1], points.real, "right")]
+    value = Reading(table=reading.table).factor(points)
+    return value * of_power(order) + order * slope * of_power(max(order - 1, 0))
+
+
+def output_derivative(core: Core, points: Array, order: int) -> Array:
+    """Of shape (points, loads, outputs), by Leibniz's rule."""
+    if order == 0:
+        return core.outputs(points)
+    function = core.approximation.function.mapped(core.output_map)
+    readings = [core.labels.reading(name) for name in core.output_names]
+    terms = []
+    for k in range(order + 1):
+        factors = np.column_stack([_of_factor(reading, points, k) for reading in readings])
+        if k == 0 or factors.any():
+            terms.append(comb(order, k) * factors[:, None] * function.derivative(points, order - k))
+    return np.sum(terms, axis=0)
