@@ -1,5 +1,7 @@
 """``polesweep export``. Only an export of fields loads PETSc and the basis."""
 
+import mmap
+import re
 import tempfile
 from argparse import Namespace
 from pathlib import Path
@@ -18,6 +20,21 @@ from polesweep.surrogate.state_space import SUFFIXES, default_tolerance
 _FIELDS, _RESPONSES = (".pvd",), (".uff", ".unv")
 _TAKEN_BY = {"at": _FIELDS + _RESPONSES, "modes": _FIELDS, "tol": SUFFIXES, "stable": SUFFIXES}
 _LOUD = 100  # a gain outside the band that is worth a warning
+
+# What every export has in it, by its endings.
+_MARKS = {_FIELDS: rb"-[0-9a-f]{8}/step", SUFFIXES: b"gain_outside", _RESPONSES: b"polesweep: "}
+
+
+def _require_ours(file: Path, suffix: str) -> None:
+    """A case's matrices and a lab's measurements have the same endings as the exports."""
+    if not file.exists() or not file.stat().st_size:
+        return
+    (mark,) = (mark for suffixes, mark in _MARKS.items() if suffix in suffixes)
+    with file.open("rb") as opened, mmap.mmap(opened.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        if not re.search(mark, data):
+            raise InputError(
+                f"{file} exists and is not an earlier export; choose another name, or remove it"
+            )
 
 
 def _checked_suffix(arguments: Namespace) -> str:
@@ -43,6 +60,7 @@ def _checked_suffix(arguments: Namespace) -> str:
         raise InputError(
             f"cannot write {file}: {error.strerror}; name a file in a folder that you can write to"
         ) from error
+    _require_ours(file, suffix)
     return suffix
 
 
@@ -59,7 +77,8 @@ def _model(arguments: Namespace, surrogate: Surrogate) -> int:
         f"Wrote {arguments.file}: a real model of order {len(model.A)}, in s = 2 pi i f. "
         f"Inputs: {len(model.inputs)}. Outputs: {len(model.outputs)}.\n"
         f"It is {model.stability}. From {model.band_hz[0]:g} to {model.band_hz[1]:g} Hz, its "
-        f"relative error against the sweep is {model.error:.1e}, tolerance {tol:g}."
+        f"relative error against the sweep is {model.error:.1e}, tolerance {tol:g}. "
+        "It may be larger where an output all but vanishes."
     )
     return DONE if model.error <= tol else TOLERANCE_NOT_MET
 

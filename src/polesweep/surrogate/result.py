@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, numbers
+from polesweep.arrays import Array, numbers, widen
 from polesweep.errors import AccuracyWarning, InputError
 from polesweep.ranks import Comm
 from polesweep.rational.regions import Disk, as_band, blindness
@@ -249,13 +249,15 @@ def parts_of(surrogate: object) -> tuple[Core, Fields]:
 
 
 def residue_coordinates(surrogate: Surrogate, verified: bool = True) -> Array:
-    """Of shape (poles, loads, size)."""
+    """Of shape (poles, loads, size), in the order of `Surrogate.poles`."""
     found, poles = surrogate._core.approximation, surrogate.poles(verified=verified)
     if verified and found.residues is not None:
-        return found.residues
-    own = found.function.poles  # a resonance may have been put on the real axis
-    own = own[np.abs(own - poles[:, None]).argmin(axis=1)] if len(poles) else poles
-    return found.function.residues(own)
+        coordinates = found.residues[np.argsort(found.resonances, kind="stable")]
+    else:  # a resonance may have been put on the real axis
+        own = found.function.poles
+        own = own[np.abs(own - poles[:, None]).argmin(axis=1)] if len(poles) else poles
+        coordinates = found.function.residues(own)
+    return widen(coordinates, len(surrogate._core.output_map))
 
 
 def load(path: str | os.PathLike[str], *, comm: Comm = None, problem: Any = None) -> Surrogate:

@@ -90,12 +90,15 @@ def _points(core: Core, count: int, across: int, more: Array) -> Array:
 
 def _samples(core: Core, points: Array) -> Samples:
     """With ``s`` scaled so that the top of the band is i."""
-    lo, hi = real_band(core)
+    (lo, hi), function = real_band(core), core.approximation.function
+    # Sub-bands have bases of their own, and each piece draws on one of them.
+    used = [piece.numerators.any(axis=(0, 1)).nonzero() for piece in function.pieces]
+    reach = np.array([np.linalg.norm(core.output_map[rows], axis=0) for rows in used])
 
     def sizes(at: Array) -> Array:
         factors = np.abs([core.labels.reading(name).factor(at) for name in core.output_names]).T
-        norms = np.linalg.norm(core.approximation.function(at), axis=-1, keepdims=True)
-        most = norms * (factors * np.linalg.norm(core.output_map, axis=0))[:, None]
+        norms = np.linalg.norm(function(at), axis=-1, keepdims=True)
+        most = norms * (factors * reach[np.searchsorted(function.cuts, at)])[:, None]
         return np.maximum(np.abs(core.outputs(at)), _DIP * most)
 
     size = sizes(points)

@@ -10,11 +10,11 @@ import numpy as np
 from polesweep.arrays import Array, ratio
 from polesweep.labels import Reading
 from polesweep.outputs.report.encoding import packed, single
-from polesweep.outputs.report.modes import residues, tops
+from polesweep.outputs.report.modes import tops
 from polesweep.outputs.tables import refined_grid
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.regions import blindness
-from polesweep.surrogate.result import Surrogate, parts_of
+from polesweep.surrogate.result import Surrogate, parts_of, residue_coordinates
 
 _BUDGET = 1_800_000  # characters, for all the curves
 _EVEN, _MOST_POINTS, _MOST_CURVES = 1200, 6000, 96
@@ -103,7 +103,10 @@ def _norm(function: Piecewise, points: Array) -> Array:
 def _load_case(surrogate: Surrogate, points: Array, load: int, outputs: int) -> list[Any]:
     """A curve for each of the first ``outputs``, and one for the energy norm."""
     core, poles = parts_of(surrogate)[0], surrogate.poles()
-    function, modes = _one_load(core.approximation.function, load), residues(surrogate)[:, load]
+    function, modes = (
+        _one_load(core.approximation.function, load),
+        residue_coordinates(surrogate)[:, load],
+    )
     values, curves = function.mapped(core.output_map[:, :outputs])(points)[:, 0], []
     for index, name in enumerate(core.output_names[:outputs]):
         reading, column = core.labels.reading(name), core.output_map[:, index : index + 1]

@@ -2,21 +2,8 @@
 
 import numpy as np
 
-from polesweep.arrays import Array, widen
-from polesweep.surrogate.result import Surrogate, parts_of
-
-
-def residues(surrogate: Surrogate) -> Array:
-    """(resonances, loads, size): coordinates, in the order of `Surrogate.poles`."""
-    core, poles = parts_of(surrogate)[0], surrogate.poles()
-    found = core.approximation
-    if found.residues is not None:
-        coordinates = found.residues[np.argsort(found.resonances, kind="stable")]
-    else:  # a resonance may have been put on the real axis
-        own = found.function.poles
-        own = own[np.abs(own - poles[:, None]).argmin(axis=1)] if len(poles) else poles
-        coordinates = found.function.residues(own)
-    return widen(coordinates, len(core.output_map))
+from polesweep.arrays import Array
+from polesweep.surrogate.result import Surrogate, parts_of, residue_coordinates
 
 
 def tops(surrogate: Surrogate) -> Array:
@@ -30,7 +17,7 @@ def tops(surrogate: Surrogate) -> Array:
 
 def strongest_first(surrogate: Surrogate) -> tuple[Array, Array]:
     """The resonances' indices by falling peak energy, and the residue of each one's best load."""
-    coordinates = residues(surrogate)
+    coordinates = residue_coordinates(surrogate)
     norms = np.linalg.norm(coordinates, axis=-1)
     gaps = np.abs(tops(surrogate) - surrogate.poles()).clip(min=np.finfo(float).tiny)
     order = np.argsort(-norms.max(axis=1) / gaps, kind="stable")
