@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from polesweep.cli.main import _run
+
 ROOT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
 
@@ -55,6 +57,11 @@ def run(*words, ranks=1, cwd=None, env=None, timeout=300, meanwhile=lambda proce
 
 def polesweep(*words, **how):
     return run(BIN / "polesweep", *words, **how)
+
+
+def command(*words):
+    """The exit status of a polesweep command that runs in this process. Bad input raises."""
+    return _run([str(word) for word in words])
 
 
 def python(code, **how):

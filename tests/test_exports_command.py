@@ -6,14 +6,13 @@ import numpy as np
 import pytest
 import pyuff
 from dolfinx import fem, mesh
-from scipy.io import loadmat
+from scipy.io import loadmat, savemat
 
 import polesweep as ps
-from polesweep.cli.main import _run
 from polesweep.physics.field_files import write_fields
 
 from cases import bar, write
-from commands import STRING_CASE, python
+from commands import STRING_CASE, command, polesweep, python
 
 HEAD = """
 import numpy as np
@@ -62,10 +61,6 @@ SPACES = {
         {"u0": ["1 + x[0]", "x[1]"], "u1": ["x[0] ** 2"]},
     ),
 }
-
-
-def command(*words):
-    return _run([str(word) for word in words])
 
 
 def sweep(case):
@@ -187,7 +182,8 @@ def rod_outputs(frequency):
 
 
 def test_uff_holds_the_responses_with_their_units(rod, tmp_path):
-    assert command("export", rod, tmp_path / "rod.uff") == 0
+    done = polesweep("export", rod, tmp_path / "rod.uff", ranks=2)
+    assert (done.returncode, done.stdout.count("Wrote"), done.stderr) == (0, 1, "")
     assert max(map(len, (tmp_path / "rod.uff").read_text("ascii").splitlines())) == 80
     sets = pyuff.UFF(str(tmp_path / "rod.uff")).read_sets()
     for found, exact in zip(sets, rod_outputs(sets[0]["x"]), strict=True):
@@ -219,8 +215,6 @@ def test_a_model_of_outputs_with_factors_in_frequency(rod, tmp_path, capsys):
     for frequency in (100, 249, 250, 400):
         found = c @ np.linalg.solve(2j * np.pi * frequency * np.eye(len(a)) - a, b) + d
         np.testing.assert_allclose(found[:, 0], rod_outputs(frequency), rtol=1e-4)
-    with pytest.warns(ps.AccuracyWarning, match="misses the tolerance"):
-        assert command("export", rod, tmp_path / "rod.mat", "--tol", 1e-17, "--stable") == 3
 
 
 def test_only_fields_load_petsc(rod, tmp_path):
@@ -258,7 +252,31 @@ def test_bad_input_is_named_and_leaves_nothing(rod, tmp_path, monkeypatch, words
     assert list(tmp_path.iterdir()) == []
 
 
-def test_matrices_have_no_field(tmp_path):
-    folder = sweep(write(tmp_path / "string.py", STRING_CASE))
+@pytest.fixture(scope="module")
+def string(tmp_path_factory):
+    return sweep(write(tmp_path_factory.mktemp("string") / "string.py", STRING_CASE))
+
+
+def test_matrices_have_no_field(string, tmp_path):
     with pytest.raises(ps.InputError, match="no mesh"):
-        command("export", folder, tmp_path / "a.pvd", "--modes")
+        command("export", string, tmp_path / "a.pvd", "--modes")
+
+
+def test_a_model_that_misses_is_written_and_says_so_once_on_two_ranks(string, tmp_path):
+    done = polesweep("export", string, tmp_path / "a.npz", "--tol", 1e-17, "--stable", ranks=2)
+    assert (done.returncode, done.stderr.count("misses the tolerance")) == (3, 1)
+    a, b, c, d = map(np.load(tmp_path / "a.npz").get, "ABCD")
+    found = c @ np.linalg.solve(4j * np.pi * np.eye(len(a)) - a, b) + d
+    np.testing.assert_allclose(found[:, 0], ps.load(string).outputs(2), rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["a.mat", "a.npz", "a.unv"])
+def test_only_an_earlier_export_is_replaced(string, tmp_path, name):
+    file = tmp_path / name
+    savemat(file, {"K": np.eye(2)}, appendmat=False)
+    before = file.read_bytes()
+    with pytest.raises(ps.InputError, match="not an earlier export"):
+        command("export", string, file)
+    assert file.read_bytes() == before
+    file.write_bytes(b"")
+    assert [command("export", string, file) for _ in range(2)] == [0, 0]

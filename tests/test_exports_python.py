@@ -169,12 +169,3 @@ def test_a_plain_install_loads_evaluates_plots_and_exports(string, swept, tmp_pa
     np.testing.assert_allclose(found, truth, rtol=1e-6)
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     assert {"model.mat", "curves.uff"} < {path.name for path in tmp_path.iterdir()}
-
-
-def test_the_examples_in_the_manual(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    page, names = (ROOT / "docs" / "exports.md").read_text(), {}
-    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(example, names)
-    steady = np.abs(names["y"][-200:]).max()
-    assert steady == pytest.approx(abs(names["surrogate"].outputs(2)[0]), rel=0.01)

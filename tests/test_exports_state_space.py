@@ -76,6 +76,23 @@ def test_a_band_of_many_decades_from_zero():
     assert true_error(model, exact, [0, *np.geomspace(1e-3, 1e3, 61)]) < 1e-5
 
 
+def test_sub_bands_with_bases_of_their_own():
+    stiffness = np.geomspace(1e-2, 1e14, 9)
+    operators = [np.diag(stiffness), 0.02j * np.diag(np.sqrt(stiffness)), -np.eye(9)]
+    problem = ps.Problem.polynomial(
+        operators, np.ones(9), energy=operators[0], outputs=np.ones((1, 9))
+    )
+    surrogate = ps.sweep(problem, (0.03, 2e7), tol=1e-8)
+    assert surrogate.stats["basis_size"] > 9
+
+    def exact(mu):
+        return [(1 / (stiffness + 0.02j * mu * np.sqrt(stiffness) - mu**2)).sum()]
+
+    model = surrogate.state_space(1e-6, angular=True)
+    assert (model.stability, len(model.A)) == ("stable", 18)
+    assert true_error(model, exact, np.geomspace(0.03, 2e7, 200)) < 1e-6
+
+
 def test_hysteretic_damping_is_either_accurate_or_stable():
     string = String(n=40)
     stiffness, mass = (1 + 0.05j) * string.K.toarray(), string.M.toarray()

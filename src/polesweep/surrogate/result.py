@@ -27,7 +27,9 @@ def _counted(count: int, noun: str) -> str:
 class Surrogate:
     """A rational function of frequency that stands in for a problem's solution.
 
-    Each method takes one frequency or an array of them, whose shape leads that of the result.
+    It comes from `sweep`, `interpolate` or `load`.
+
+    ``mu`` is one frequency or an array of them, whose shape leads that of the result.
     Several load cases add a last axis. Only `field` and `save` are collective.
     """
 
@@ -36,6 +38,7 @@ class Surrogate:
 
     @property
     def band(self) -> tuple[float, float] | Disk:
+        """``(lo, hi)``, or a `Disk`."""
         return as_band(self._core.region)
 
     @property
@@ -50,6 +53,7 @@ class Surrogate:
 
     @property
     def output_names(self) -> tuple[str, ...]:
+        """One for each of `outputs`."""
         return self._core.output_names
 
     @property
@@ -59,8 +63,11 @@ class Surrogate:
 
     @property
     def stats(self) -> dict[str, Any]:
-        """``method``, ``unknowns``, ``basis_size``, ``steps``, ``factorizations``,
-        ``back_substitutions``, and ``seconds`` by phase."""
+        """The work that was done, as a dict.
+
+        Its keys are ``method``, ``unknowns``, ``basis_size``, ``steps``, ``factorizations``,
+        ``back_substitutions``, and ``seconds`` by phase.
+        """
         return dict(self._core.stats)
 
     def __repr__(self) -> str:
@@ -99,7 +106,9 @@ class Surrogate:
         return points
 
     def __call__(self, mu: Any, *, derivative: int = 0) -> Array:
-        """The solution: (n,) for a scalar, (m, n) for m values. Under MPI, this rank's rows.
+        """The solution, of shape (n,) for one frequency and (m, n) for m of them.
+
+        Under MPI it has this rank's rows.
 
         With ``derivative=k``, its k-th derivative with respect to ``mu``. That is exact for the
         rational function, but `tol` does not cover it: each order loses some digits.
@@ -125,7 +134,9 @@ class Surrogate:
         return functions if self._core.several_loads else functions[0]
 
     def outputs(self, mu: Any, *, derivative: int = 0) -> Array:
-        """The problem's outputs, in the order of `output_names`, at a cost that is free of n.
+        """The problem's outputs, in the order of `output_names`.
+
+        The cost does not depend on the number of unknowns.
 
         With ``derivative=k``, their k-th derivatives with respect to ``mu``.
         """
