@@ -1,7 +1,9 @@
 """The examples in the manual run, and its links lead somewhere."""
 
+import logging
 import re
 import shlex
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from scipy.io import savemat
 
 from polesweep.inputs.case.reading import json_schema
 
-from commands import ROOT, columns, command, polesweep
+from commands import ROOT, columns, command
 
 
 def examples(page, language="python"):
@@ -27,12 +29,17 @@ def follow(page):
     return names
 
 
-def resonances(folder, name, text):
-    (folder / name).write_text(text)
-    done = polesweep("sweep", name, cwd=folder)
-    assert (done.returncode, done.stderr) == (0, "")
-    table = folder / f"{name.split('.')[0]}-sweep" / "resonances.csv"
-    return columns(table.read_text())["frequency_hz"]
+@pytest.fixture
+def folder(tmp_path, monkeypatch, capfd, caplog):
+    """An empty one to work in, for examples that must warn of nothing."""
+    monkeypatch.chdir(tmp_path)
+    yield tmp_path
+    logged = [record for record in caplog.get_records("call") if record.levelno >= logging.WARNING]
+    assert (capfd.readouterr().err, logged) == ("", [])
+
+
+def resonances(name):
+    return columns(Path(f"{name}-sweep", "resonances.csv").read_text())["frequency_hz"]
 
 
 def cantilever(length, thickness):
@@ -45,8 +52,7 @@ def test_the_python_examples():
     assert follow("docs/python.md")["curves"].shape == (10000, 2)
 
 
-def test_the_tutorial_and_the_exports_that_go_on_from_it(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_the_tutorial_and_the_exports_that_go_on_from_it(folder):
     poles = follow("docs/tutorial.md")["surrogate"].poles().real
     assert poles[0] == pytest.approx(cantilever(0.2, 0.01), rel=0.01)
     shown = re.findall(r"^ +\d+ +(\S+)", examples("docs/tutorial.md", "text")[0], re.MULTILINE)
@@ -55,32 +61,33 @@ def test_the_tutorial_and_the_exports_that_go_on_from_it(tmp_path, monkeypatch):
     names = follow("docs/exports.md")
     steady = np.abs(names["y"][-200:]).max()
     assert steady == pytest.approx(abs(names["surrogate"].outputs(2)[0]), rel=0.01)
-    written = {path.name for path in tmp_path.iterdir()}
+    written = {path.name for path in folder.iterdir()}
     assert {"modes.pvd", "tip.png", "fields.pvd", "model.mat", "responses.uff"} < written
 
 
 @pytest.mark.parametrize("which", [0, 1])
-def test_the_python_cases_resonate_as_a_quarter_wave_does(tmp_path, which):
-    found = resonances(tmp_path, "mine.py", examples("docs/new-pde.md")[which])
-    assert found[[0, -1]] == pytest.approx([0.25, 0.75], rel=5e-3)
+def test_the_python_cases_resonate_as_a_quarter_wave_does(folder, which):
+    (folder / "mine.py").write_text(examples("docs/new-pde.md")[which])
+    assert command("sweep", "mine.py") == 0
+    assert resonances("mine")[[0, -1]] == pytest.approx([0.25, 0.75], rel=5e-3)
 
 
-def test_the_case_file_of_a_bar(tmp_path, monkeypatch):
+def test_the_case_file_of_a_bar(folder):
     page = "docs/case-files.md"
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "bar.geo").write_text(examples(page, "geo")[0])
-    (tmp_path / "bar.toml").write_text(examples(page, "toml")[0])
+    (folder / "bar.geo").write_text(examples(page, "geo")[0])
+    (folder / "bar.toml").write_text(examples(page, "toml")[0])
     names = follow(page)
-    first = columns((tmp_path / "bar-sweep" / "resonances.csv").read_text())["frequency_hz"][0]
+    first = resonances("bar")[0]
     assert (first, round(first)) == (pytest.approx(cantilever(0.15, 0.006), rel=0.01), 222)
     largest = np.abs(names["displacement"].x.array).max()
     assert largest == pytest.approx(abs(names["surrogate"].outputs(222)[0]), rel=0.01)
 
 
-def test_the_case_file_of_matrices(tmp_path):
-    savemat(tmp_path / "model.mat", {"M": np.eye(2), "K": [[2.5, -1.5], [-1.5, 2.5]]})
-    found = resonances(tmp_path, "model.toml", examples("docs/case-keys.md", "toml")[0])
-    assert 2 * np.pi * found == pytest.approx([1, 2])
+def test_the_case_file_of_matrices(folder):
+    savemat(folder / "model.mat", {"M": np.eye(2), "K": [[2.5, -1.5], [-1.5, 2.5]]})
+    (folder / "model.toml").write_text(examples("docs/case-keys.md", "toml")[0])
+    assert command("sweep", "model.toml") == 0
+    assert 2 * np.pi * resonances("model") == pytest.approx([1, 2])
 
 
 def test_every_key_is_in_the_reference():

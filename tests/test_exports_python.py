@@ -72,13 +72,16 @@ def swept(string):
     return ps.sweep(string.problem(outputs=outputs), (5, 14), tol=1e-8)
 
 
-def test_the_slope_of_a_sweep_is_that_of_the_problem(string, swept):
+@pytest.mark.mpi
+def test_the_slope_of_a_sweep_is_that_of_the_problem(string, swept, comm):
     matrix = (string.K + (1e-4j * 7.3 - 7.3**2) * string.M).toarray()
     slope = np.linalg.solve(matrix, (2 * 7.3 - 1e-4j) * string.M @ string(7.3))
-    np.testing.assert_allclose(swept(7.3, derivative=1), slope, atol=1e-6 * np.abs(slope).max())
+    found = np.concatenate(comm.allgather(swept(7.3, derivative=1)))
+    np.testing.assert_allclose(found, slope, atol=1e-6 * np.abs(slope).max())
     np.testing.assert_allclose(swept.outputs(7.3, derivative=1), slope[[3, 33]], rtol=1e-5)
 
 
+@pytest.mark.mpi
 def test_a_plot_has_true_peaks_and_literal_names(string, swept):
     ax = Figure().subplots()
     assert swept.plot(ax=ax, linewidth=3) is ax

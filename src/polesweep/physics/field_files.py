@@ -36,7 +36,10 @@ def _parts(field: fem.Function, name: str) -> Iterator[tuple[str, fem.Function]]
 
 
 class _Nodal:
-    """Interpolates into the one Lagrange element that a VTK file can have, with nothing lost."""
+    """Interpolates into the one Lagrange element that a VTK file can have.
+
+    Nothing is lost, save between the nodes of a curved cell for an element with a Piola map.
+    """
 
     def __init__(self, space: Any) -> None:
         self.mesh = space.mesh
