@@ -95,7 +95,7 @@ def command() -> str:
 
 
 def main() -> None:
-    os.environ.update(OMP_NUM_THREADS="1")
+    os.environ.update(OMP_NUM_THREADS="1", PYTHONDONTWRITEBYTECODE="")
     case = load_case("fork")
     print(loads(case), flush=True)
     surrogate = ps.sweep(case.problem(), case.band)

@@ -52,6 +52,13 @@ def test_the_python_examples():
     assert follow("docs/python.md")["curves"].shape == (10000, 2)
 
 
+@pytest.mark.mpi
+def test_the_example_of_groups_and_a_checkpoint(shared_path, monkeypatch):
+    monkeypatch.chdir(shared_path)
+    exec(examples("docs/clusters.md")[0], names := {})
+    assert names["again"].poles() == pytest.approx(np.pi * np.arange(2, 10) + 0.05j, rel=1e-3)
+
+
 def test_the_tutorial_and_the_exports_that_go_on_from_it(folder):
     poles = follow("docs/tutorial.md")["surrogate"].poles().real
     assert poles[0] == pytest.approx(cantilever(0.2, 0.01), rel=0.01)

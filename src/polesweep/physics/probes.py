@@ -130,8 +130,9 @@ class Place:
 
 def _cells_near(mesh: Any, point: Array) -> Array:
     dim = mesh.topology.dim
-    corners = mesh.geometry.x[mesh.geometry.dofmaps[0][: mesh.topology.index_map(dim).size_local]]
-    low, high = corners.min(axis=1), corners.max(axis=1)
+    nodes = mesh.geometry.dofmaps[0][: mesh.topology.index_map(dim).size_local]
+    corners = mesh.geometry.x.T.take(nodes.T, axis=1)  # with the cells last, NumPy is far quicker
+    low, high = corners.min(axis=1).T, corners.max(axis=1).T
     margin = 4 * _REACH * (high - low).max(axis=1, keepdims=True)
     margin = np.where(np.arange(3) < mesh.geometry.dim, margin, 1e-9 * margin)
     near = np.flatnonzero(((low - margin <= point) & (point <= high + margin)).all(axis=1))
