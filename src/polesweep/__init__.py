@@ -15,17 +15,22 @@ if TYPE_CHECKING:
     from polesweep.engine.problem import Problem
     from polesweep.inputs.cases import read_case
     from polesweep.inputs.meshes import read_mesh
+    from polesweep.parametric.family import Design, Family
+    from polesweep.parametric.loading import load
+    from polesweep.parametric.sweep import sweep_parametric
     from polesweep.physics.probes import probe
     from polesweep.rational.potential import convergence_rate, green_potential
     from polesweep.rational.regions import Disk
     from polesweep.rational.samples import sample_points
-    from polesweep.surrogate.result import Surrogate, load
+    from polesweep.surrogate.result import Surrogate
     from polesweep.sweeps.interpolate import interpolate
     from polesweep.sweeps.sweep import sweep
 
 __all__ = [
     "AccuracyWarning",
+    "Design",
     "Disk",
+    "Family",
     "Galerkin",
     "InputError",
     "Problem",
@@ -41,10 +46,13 @@ __all__ = [
     "read_mesh",
     "sample_points",
     "sweep",
+    "sweep_parametric",
 ]
 
 _HOMES = {
+    "Design": "parametric.family",
     "Disk": "rational.regions",
+    "Family": "parametric.family",
     "Galerkin": "analysis.galerkin",
     "Problem": "engine.problem",
     "Residual": "analysis.residual",
@@ -52,12 +60,13 @@ _HOMES = {
     "convergence_rate": "rational.potential",
     "green_potential": "rational.potential",
     "interpolate": "sweeps.interpolate",
-    "load": "surrogate.result",
+    "load": "parametric.loading",
     "probe": "physics.probes",
     "read_case": "inputs.cases",
     "read_mesh": "inputs.meshes",
     "sample_points": "rational.samples",
     "sweep": "sweeps.sweep",
+    "sweep_parametric": "parametric.sweep",
 }
 
 

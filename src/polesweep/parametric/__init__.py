@@ -1,0 +1,1 @@
+"""Sweeps over frequency and design parameters. docs/parameters.md has the method."""

@@ -1,0 +1,31 @@
+"""`load`, which opens both kinds of result."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from polesweep.errors import InputError
+from polesweep.parametric import storage
+from polesweep.parametric.family import Family
+from polesweep.ranks import Comm
+from polesweep.surrogate import result
+
+
+def load(path: str | os.PathLike[str], *, comm: Comm = None, problem: Any = None) -> Any:
+    """Open a saved `Surrogate` or `Family`. It needs no MPI, PETSc or DOLFINx.
+
+    Args:
+        path: The file, or the folder of a sweep.
+        comm: Ranks to share the rows out to, which makes the call collective. With as many ranks
+            as saved the file, each gets back the rows that it had.
+        problem: The `Problem` that was swept, or any of a family's, built again. The rows are then
+            laid out as its unknowns are, and ``field`` works. It makes the call collective.
+    """
+    file = Path(path) / storage.FILE_NAME if Path(path).is_dir() else Path(path)
+    if not storage.is_family(file):
+        return result.load(path, comm=comm, problem=problem)
+    layout = None if problem is None else storage.layout_of(problem)
+    if layout is not None and comm is not None:
+        raise InputError("a Problem has its own comm; leave comm out")
+    comm = comm if layout is None else layout.comm
+    return Family(*storage.read_core(file), storage.read_fields(file, comm, layout), comm)

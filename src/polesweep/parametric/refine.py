@@ -1,0 +1,136 @@
+"""The adaptive loop: which points of the parameters to sweep next, and when to stop."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from polesweep.arrays import Array
+from polesweep.parametric.box import Box
+from polesweep.parametric.sample import Sample
+from polesweep.parametric.tracks import Tracks
+from polesweep.rational.regions import Segment
+
+# From the values of the parameters at some points to a record for each, in the same order.
+type Batch = Callable[[list[dict[str, float]]], list[Sample]]
+type Node = tuple[float, ...]  # dyadic fractions from -1 to 1
+
+_log = logging.getLogger("polesweep")
+# Modes coincide and loads miss them at round values and on diagonals, so the grid avoids those.
+_SKEW = np.array([0.043, -0.031, 0.023, -0.053, 0.037])
+_FINEST = 2.0**-9
+# A few probes do not find the worst point, so their errors count this many times.
+_SAFETY = 2.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    tracks: Tracks
+    misses: Array  # the error with which each sample was predicted
+    error: float
+    limit: str  # what stopped it short: "sweeps", "samples" or "grid"; or nothing
+
+
+def place(node: Node) -> Array:
+    """Nearly the extrema of Chebyshev polynomials."""
+    points = np.sin(np.pi / 2 * np.array(node))
+    return points + _SKEW[: len(node)] * (1 - points**2)
+
+
+def center(box: Box) -> dict[str, float]:
+    """The values of the first sample."""
+    return box.values(place((0.0,) * len(box.ranges)))
+
+
+def _step(value: float) -> float:
+    """The distance to its parent on the axis."""
+    return 1 / value.as_integer_ratio()[1]
+
+
+def _children(node: Node) -> Iterator[Node]:
+    for axis, value in enumerate(node):
+        step = _step(value) / 2 if value else 1.0
+        for child in (value - step, value + step):
+            if abs(child) <= 1:
+                yield (*node[:axis], child, *node[axis + 1 :])
+
+
+def _parents(node: Node) -> Iterator[Node]:
+    for axis, value in enumerate(node):
+        if value:
+            step = _step(value)
+            beside = value - step, value + step
+            parent = 0.0 if step == 1 else next(v for v in beside if v and _step(v) == 2 * step)
+            yield (*node[:axis], parent, *node[axis + 1 :])
+
+
+def _wanted(misses: dict[Node, float]) -> dict[Node, float]:
+    """The nodes whose parents are all swept, each with the least of their errors."""
+    children = {child for node in misses for child in _children(node)} - misses.keys()
+    errors = {node: [misses.get(parent, -1.0) for parent in _parents(node)] for node in children}
+    return {node: min(errors[node]) for node in sorted(children) if min(errors[node]) >= 0}
+
+
+def _probes(known: list[Node], count: int) -> list[Node]:
+    """Nodes of a full grid that is finer than any so far, each the farthest from all others."""
+    taken, dimension = np.array(known), len(known[0])
+    steps = (
+        np.array([min(map(_step, axis)) for axis in taken.T.tolist()]).clip(2 * _FINEST, 0.25) / 2
+    )
+    angles = np.random.default_rng(len(known)).uniform(-1.2, 1.2, (400 * dimension, dimension))
+    nodes = np.round(angles.clip(-1, 1) / steps) * steps + 0.0
+    room, chosen = cdist(nodes, taken).min(axis=1), list[Node]()
+    while len(chosen) < count and room.max() > 0:
+        chosen.append(tuple(nodes[room.argmax()].tolist()))
+        room = np.minimum(room, np.linalg.norm(nodes - chosen[-1], axis=1))
+    return chosen
+
+
+class _Run:
+    def __init__(self, batch: Batch, box: Box, band: Segment) -> None:
+        self._batch, self._box = batch, box
+        root = (0.0,) * len(box.ranges)
+        self.tracks = Tracks.first(band, place(root), batch([center(box)])[0])
+        self.misses: dict[Node, float] = {root: np.inf}
+
+    def add(self, nodes: list[Node]) -> Array:
+        """Sweep at the nodes. Each is predicted from all before it, and then joins them."""
+        samples = self._batch([self._box.values(place(node)) for node in nodes])
+        for node, sample in zip(nodes, samples, strict=True):
+            self.misses[node] = self.miss(place(node), sample)
+            self.tracks = self.tracks.joined(place(node), sample)
+            _log.info("sample %d was predicted to %.1e", len(self.misses), self.misses[node])
+        return np.array([self.misses[node] for node in nodes])
+
+    def miss(self, point: Array, sample: Sample) -> float:
+        tracks = self.tracks
+        same_mesh = tracks.shaped and sample.mesh == tracks.samples[0].mesh
+        return sample.distance(tracks.response(tracks.predict(point)), same_mesh)
+
+    @property
+    def floor(self) -> float:
+        return max(sample.error for sample in self.tracks.samples)
+
+
+def refine(batch: Batch, box: Box, band: Segment, tol: float, cap: int) -> Outcome:
+    """It is deterministic: given the same records, it asks for the same batches again."""
+    run, checks, error = _Run(batch, box, band), 2 + len(box.ranges), np.inf
+    while (left := cap - len(run.misses)) > 0:
+        goal, wanted = max(tol, 2 * run.floor), _wanted(run.misses)
+        due = [node for node in wanted if wanted[node] > goal and min(map(_step, node)) >= _FINEST]
+        if due and left > checks:
+            due.sort(key=lambda node: -wanted[node])
+            run.add([node for node in due if wanted[node] >= wanted[due[0]] / 10][: left - checks])
+        elif probes := _probes(list(run.misses), min(checks, left)):
+            error = _SAFETY * run.add(probes).max()
+            if error <= goal:
+                break
+        else:
+            break
+    tracks = run.tracks
+    again = max(map(run.miss, tracks.points, tracks.samples))
+    error = float(max(error, again, run.floor, *_wanted(run.misses).values()))
+    limit = "samples" if 2 * run.floor > tol else "sweeps" if len(run.misses) >= cap else "grid"
+    return Outcome(tracks, np.array(list(run.misses.values())), error, limit if error > tol else "")
