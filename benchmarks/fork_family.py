@@ -7,10 +7,9 @@ from typing import Any
 from mpi4py import MPI
 
 import numpy as np
-import scipy.sparse as sp
 from dolfinx import fem
 from dolfinx.fem import petsc
-from scipy.sparse.linalg import splu
+from petsc4py import PETSc
 from slepc4py import SLEPc
 from ufl import TestFunction, TrialFunction, dx, grad, inner, sym
 
@@ -69,22 +68,24 @@ class Fork:
 
 
 class Truth:
-    """From SLEPc and SuperLU, with none of polesweep's solvers."""
+    """From SLEPc and direct solves, with none of polesweep's solvers."""
 
     def __init__(self, fork: Fork, length: float, young: float) -> None:
-        stiffness, mass, load, clamp, _ = fork.forms(length, young)
-        space = load.arguments()[0].ufl_function_space()
+        stiffness, mass, load, clamp, outputs = fork.forms(length, young)
         pair = [
             petsc.assemble_matrix(fem.form(form), [clamp], diag=diagonal)
             for form, diagonal in ((stiffness, 1.0), (mass, 0.0))
         ]
         for matrix in pair:
             matrix.assemble()
-        self._stiffness, self._mass = (sp.csr_array(m.getValuesCSR()[::-1]) for m in pair)
-        self._load = fem.assemble_vector(fem.form(load)).array.copy()
-        self._load[clamp.dof_indices()[0]] = 0
-        self._rows = np.array(fork(length, young)._system.outputs @ np.eye(len(self._load)))
-        self.space = space
+        self._forms = stiffness, mass  # they keep the matrices' communicator
+        self._stiffness, self._mass, self._matrix = pair[0], pair[1], pair[0].copy()
+        self._load = petsc.assemble_vector(fem.form(load))
+        self._ksp = PETSc.KSP().create(MPI.COMM_SELF)
+        self._ksp.setType("preonly")
+        self._ksp.pc.setType("cholesky")
+        self._ksp.pc.setFactorSolverType("mumps")
+        self._rows = np.array([probe.array for probe in outputs.values()])
 
         solver = SLEPc.EPS().create(MPI.COMM_SELF)
         solver.setOperators(*pair)
@@ -104,6 +105,11 @@ class Truth:
         self.poles = poles[(lo <= poles.real) & (poles.real <= hi)]
 
     def outputs(self, frequency: float) -> Any:
-        omega = 2 * np.pi * frequency
-        matrix = self._stiffness + (1j * omega * ETA - omega**2) * self._mass
-        return self._rows @ splu(sp.csc_array(matrix)).solve(self._load)
+        omega, same = 2 * np.pi * frequency, PETSc.Mat.Structure.SAME
+        self._stiffness.copy(self._matrix, same)
+        self._matrix.axpy(1j * omega * ETA - omega**2, self._mass, same)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        self._ksp.setOperators(self._matrix)
+        solution = self._load.duplicate()
+        self._ksp.solve(self._load, solution)
+        return self._rows @ solution.array

@@ -11,7 +11,7 @@ from polesweep.arrays import Array, numbers
 from polesweep.errors import AccuracyWarning, InputError
 from polesweep.parametric import storage
 from polesweep.parametric.box import Box, described
-from polesweep.parametric.refine import Outcome, place
+from polesweep.parametric.refine import Outcome
 from polesweep.parametric.sample import SampleFields
 from polesweep.ranks import Comm, from_each
 
@@ -23,11 +23,11 @@ class Family:
         self, box: Box, tol: float, outcome: Outcome, fields: list[SampleFields], comm: Comm
     ) -> None:
         self._box, self._tol, self._outcome = box, tol, outcome
-        self._tracks, self._fields, self._comm = outcome.tracks, fields, comm
+        self._atlas, self._fields, self._comm = outcome.atlas, fields, comm
 
     @property
     def band(self) -> tuple[float, float]:
-        return self._tracks.band.lo, self._tracks.band.hi
+        return self._atlas.band.lo, self._atlas.band.hi
 
     @property
     def parameters(self) -> dict[str, tuple[float, float]]:
@@ -49,19 +49,19 @@ class Family:
 
     @property
     def output_names(self) -> tuple[str, ...]:
-        return self._tracks.samples[0].output_names
+        return self._atlas.samples[0].output_names
 
     @property
     def samples(self) -> dict[str, Array]:
         """Each parameter's values at the frequency sweeps, in the order that they were made."""
-        values = [self._box.values(point) for point in self._tracks.points]
+        values = [self._box.values(point) for point in self._atlas.points]
         return {name: np.array([each[name] for each in values]) for name in self._box.ranges}
 
     @property
     def stats(self) -> dict[str, Any]:
         """``sweeps``, their ``factorizations`` and ``back_substitutions``, the most ``unknowns``,
         and ``prediction_errors``: how well each sweep was foretold by those before it."""
-        each = [sample.stats for sample in self._tracks.samples]
+        each = [sample.stats for sample in self._atlas.samples]
         return {
             "sweeps": len(each),
             "unknowns": max(stats["unknowns"] for stats in each),
@@ -72,9 +72,9 @@ class Family:
 
     def __repr__(self) -> str:
         return (
-            f"<Family on {self._tracks.band}, {self._box}: "
+            f"<Family on {self._atlas.band}, {self._box}: "
             f"{'converged' if self.converged else 'not converged'}, estimated error "
-            f"{self._outcome.error:.1e}, {len(self._tracks.samples)} sweeps>"
+            f"{self._outcome.error:.1e}, {len(self._atlas.samples)} sweeps>"
         )
 
     def _points(self, values: dict[str, Any]) -> Array:
@@ -100,14 +100,9 @@ class Family:
         places ascend with frequency at the middle of the ranges. Where two modes veer, they trade
         shapes, and the place goes with the shape.
         """
-        points, tracks = self._points(values), self._tracks
-        middle = tracks.predict(place((0.0,) * points.shape[-1])).poles
-        order = [track for track in np.argsort(middle) if not tracks.distant[track]]
-        rows = [
-            tracks.predict(point).poles[order] for point in points.reshape(-1, points.shape[-1])
-        ]
-        poles = np.array(rows, dtype=complex).reshape(*points.shape[:-1], len(order))
-        return np.where(tracks.band.owns(poles), poles, np.nan)
+        points, atlas = self._points(values), self._atlas
+        rows = [atlas.follow(point) for point in points.reshape(-1, points.shape[-1])]
+        return np.array(rows, dtype=complex).reshape(*points.shape[:-1], atlas.mode_count)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one HDF5 file, which `load` opens. Collective."""
@@ -118,14 +113,14 @@ class Design:
     """One member of a `Family`. Its methods take and give the shapes that a `Surrogate`'s do."""
 
     def __init__(self, family: Family, point: Array, values: dict[str, float]) -> None:
-        self._tracks, self._fields, self._values = family._tracks, family._fields, values
-        self._guess = self._tracks.predict(point)
+        self._atlas, self._fields, self._values = family._atlas, family._fields, values
+        self._members, self._guess = self._atlas.predict(point)
 
     def __repr__(self) -> str:
         return f"<Design at {described(self._values)}: {len(self.poles())} resonances>"
 
     def _points(self, mu: Any) -> Array:
-        points, band = numbers(mu, "the frequency").ravel(), self._tracks.band
+        points, band = numbers(mu, "the frequency").ravel(), self._atlas.band
         if len(outside := points[~band.contains(points)]):
             message = (
                 f"{outside[0]:g} is outside the band, {band}, where the tolerance does not hold"
@@ -134,24 +129,24 @@ class Design:
         return points
 
     def _shaped(self, values: Array, mu: Any) -> Array:
-        several = self._tracks.samples[0].several_loads
+        several = self._atlas.samples[0].several_loads
         values = np.moveaxis(values, 1, -1) if several else values[:, 0]
         return values.reshape(np.shape(mu) + values.shape[1:])
 
     def poles(self) -> Array:
         """The resonances in the band, by ascending real part."""
-        return np.sort(self._guess.poles[self._tracks.band.owns(self._guess.poles)])
+        return np.sort(self._guess.poles[self._atlas.band.owns(self._guess.poles)])
 
     def outputs(self, mu: Any) -> Array:
         """The problem's outputs, in the order of `Family.output_names`."""
-        if not self._tracks.samples[0].output_names:
+        if not self._atlas.samples[0].output_names:
             raise InputError("the problem has no outputs; give it some with outputs=")
         points = self._points(mu)
-        values = self._tracks.response(self._guess)(points)
-        return self._shaped(values * self._tracks.factors(self._guess, points), mu)
+        values = self._guess.response()(points)
+        return self._shaped(values * self._guess.factors(points), mu)
 
     def _rows(self, points: Array) -> Array:
-        if not self._tracks.shaped:
+        if not self._atlas.shaped:
             raise InputError(
                 "the mesh changes with the parameters, so this family has outputs and resonances "
                 "but no fields; move the points of one mesh instead, or sweep this design alone"
@@ -162,8 +157,8 @@ class Design:
                 "numbered and shared out alike in every problem"
             )
         parts = (
-            own.rows.expand(self._tracks.part(self._guess, index, own.coordinates)(points))
-            for index, own in enumerate(self._fields)
+            own.rows.expand(self._guess.part(place, own.coordinates)(points))
+            for place, own in enumerate(self._fields[member] for member in self._members)
         )
         return sum(parts, start=next(parts))
 
@@ -195,4 +190,4 @@ class Design:
                 "call the design for the vector"
             )
         functions = [function(case) for case in cases]
-        return functions if self._tracks.samples[0].several_loads else functions[0]
+        return functions if self._atlas.samples[0].several_loads else functions[0]

@@ -1,27 +1,20 @@
-"""Knowing the modes of a new sample again among those that were predicted for it."""
-
-from dataclasses import dataclass
+"""Knowing the modes of one sample again in another."""
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from polesweep.arrays import Array, ratio
+from polesweep.parametric.sample import Sample
+from polesweep.rational.regions import Segment
 
 # Modes that are closer than about this, relatively, may trade their shapes.
-_NEAR = 0.1
+_NEAR = 0.13
 _NO_MATCH = 1.0
 
-type Pairs = tuple[Array, Array]  # indices of found modes, and of their guesses
 
-
-@dataclass(frozen=True)
-class Modes:
-    poles: Array
-    marks: Array  # (modes, any): shapes, or residues where the meshes differ
-
-
-def _gaps(first: Array, second: Array, least: float) -> Array:
-    sizes = np.maximum(np.abs(first[:, None]) + np.abs(second), 2 * least) / 2
+def gaps(first: Array, second: Array, band: Segment) -> Array:
+    """The relative distance of each of the ``first`` poles from each of the ``second``."""
+    sizes = np.maximum((np.abs(first[:, None]) + np.abs(second)) / 2, band.radius / 100)
     return np.abs(first[:, None] - second) / sizes
 
 
@@ -29,64 +22,55 @@ def _unit(rows: Array) -> Array:
     return rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(min=1e-300)
 
 
-def assign(found: Modes, guess: Modes, shapes: bool, least: float) -> Pairs:
-    """The indices of the pairs. A mode that is unlike all others stays single.
+def _alike(first: Sample, second: Sample) -> Array:
+    return np.abs(_unit(first.sketches).conj() @ _unit(second.sketches).T) ** 2
 
-    Args:
-        shapes: Whether the marks are shapes, whose scale and phase mean nothing.
-        least: The size below which the distance between poles is no longer relative.
-    """
-    gaps = _gaps(found.poles, guess.poles, least)
-    if shapes:
-        alike = np.abs(_unit(found.marks).conj() @ _unit(guess.marks).T) ** 2
-        costs = gaps + (1 - alike) * 0.9
-    else:
-        apart = np.linalg.norm(found.marks[:, None] - guess.marks, axis=-1)
-        sizes = np.linalg.norm(found.marks, axis=1)[:, None] + np.linalg.norm(guess.marks, axis=1)
-        costs = 2 * gaps + 0.6 * ratio(apart, sizes)
+
+def related(first: Sample, second: Sample) -> bool:
+    """Whether their unknowns correspond. Matrices of one size may still be of two meshes."""
+    if first.mesh != second.mesh:
+        return False
+    alike = _alike(first, second)
+    return min(alike.shape) < 2 or bool(np.median(alike.max(axis=1)) > 0.12)
+
+
+def unlikeness(first: Sample, second: Sample, band: Segment, shaped: bool) -> Array:
+    """From 0 to 1, for each pair of modes: of their shapes, or else of their outputs' residues."""
+    if shaped:
+        return 1 - _alike(first, second)
+    residues = first.response(band).residues, second.response(band).residues
+    scales = np.linalg.norm(np.concatenate(residues), axis=0).clip(min=1e-300)
+    live = first.live & second.live & bool(first.output_names)
+    one, other = ((each / scales)[:, live] for each in residues)
+    sizes = np.linalg.norm(one, axis=1)[:, None] + np.linalg.norm(other, axis=1)
+    return ratio(np.linalg.norm(one[:, None] - other, axis=-1), sizes)
+
+
+def assign(distances: Array, unlike: Array, shaped: bool) -> Array:
+    """For each column its row, at the least total cost; or -1, if it is unlike all that are left."""
+    costs = distances + 0.9 * unlike if shaped else 2 * distances + 0.6 * unlike
     rows, columns = linear_sum_assignment(np.minimum(costs, _NO_MATCH))
-    paired = costs[rows, columns] < _NO_MATCH
-    return rows[paired], columns[paired]
+    partners = np.full(costs.shape[1], -1)
+    partners[columns] = np.where(costs[rows, columns] < _NO_MATCH, rows, -1)
+    return partners
 
 
-def related(found: Modes, guess: Modes) -> bool:
-    """Whether the shapes are alike at all. They are not if the unknowns were numbered anew."""
-    alike = np.abs(_unit(found.marks).conj() @ _unit(guess.marks).T)
-    return min(alike.shape) < 2 or bool(np.median(alike.max(axis=1)) > 0.35)
+def mixing(sample: Sample, modes: Array, wanted: Array, band: Segment) -> Array:
+    """Column ``j`` makes the ``wanted`` shape ``j`` from the sample's ``modes`` near mode ``j``."""
+    lengths = np.linalg.norm(sample.sketches[modes], axis=1).clip(min=1e-300)
+    units, sizes = _unit(sample.sketches), np.linalg.norm(wanted, axis=1)
+    gram, overlaps = units.conj() @ units.T, _unit(wanted) @ units.conj().T
+    penalties = (gaps(sample.poles[modes], sample.poles, band) / _NEAR) ** 6 + 1e-9
+    systems = gram + penalties[:, :, None] * np.eye(len(gram))
+    mixed = np.linalg.solve(systems, overlaps[..., None])[:, modes, 0].T
+    if np.linalg.svd(mixed, compute_uv=False).min(initial=1) < 0.1:
+        # The shapes are too far apart to mix, and only their phases are brought in line.
+        mixed = np.diag(np.exp(1j * np.angle(overlaps[:, modes].diagonal())))
+    return mixed * sizes / lengths[:, None]
 
 
-def merged(found: Modes, guess: Modes, pairs: Pairs, lost: Array, least: float) -> Array:
-    """Which ``lost`` guesses are in which pairs: a sweep lists modes that coincide only once."""
-    rows, columns = pairs
-    gaps = _gaps(found.poles[rows], guess.poles, least)
-    close = gaps[:, lost] < np.clip(5 * gaps[np.arange(len(rows)), columns], 1e-4, _NEAR)[:, None]
-    units = _unit(guess.marks)
-
-    def beside(vectors: Array) -> Array:
-        """What is left of them, for each pair, without its guessed shape."""
-        own = units[columns, None]
-        return vectors - (vectors * own.conj()).sum(axis=-1, keepdims=True) * own
-
-    unexplained, offered = beside(_unit(found.marks)[rows, None]), beside(units[lost])
-    overlap = np.abs((unexplained * offered.conj()).sum(axis=-1))
-    sizes = np.linalg.norm(unexplained, axis=-1) * np.linalg.norm(offered, axis=-1)
-    return close & (overlap > 0.7 * sizes) & (sizes > 1e-6)
-
-
-def mixing(found: Modes, guess: Modes, pairs: Pairs, least: float) -> Array:
-    """Column ``j`` makes the guessed shape of pair ``j`` from the found shapes that are near it."""
-    rows, columns = pairs
-    lengths = np.linalg.norm(found.marks, axis=1).clip(min=1e-300)
-    units = _unit(found.marks)
-    gram, overlaps = units.conj() @ units.T, units.conj() @ guess.marks[columns].T
-    penalties = (_gaps(found.poles, found.poles[rows], least) / _NEAR) ** 6 + 1e-9
-    mixed = np.zeros((len(rows), len(rows)), dtype=complex)
-    for pair in range(len(rows)):
-        shares = np.linalg.solve(gram + np.diag(penalties[:, pair]), overlaps[:, pair])
-        mixed[:, pair] = (shares / lengths)[rows]
-    scaled = lengths[rows, None] * mixed / np.linalg.norm(guess.marks[columns], axis=1)
-    if np.linalg.svd(scaled, compute_uv=False).min(initial=1) > 0.1:
-        return mixed
-    # The guess is too poor to mix by, and sets only each shape's length and phase.
-    sizes = np.linalg.norm(guess.marks[columns], axis=1) / lengths[rows]
-    return np.diag(sizes * np.exp(1j * np.angle(overlaps[rows, np.arange(len(rows))])))
+def scaling(drives: Array, wanted: Array) -> Array:
+    """With no shapes to compare, the drives are held still, which leaves the residues to vary."""
+    lengths = np.linalg.norm([drives, wanted], axis=-1).clip(min=1e-300)
+    phases = np.exp(1j * np.angle((drives * wanted.conj()).sum(axis=1)))
+    return np.diag(phases * lengths[0] / lengths[1])

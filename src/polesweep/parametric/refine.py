@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from polesweep.arrays import Array
 from polesweep.parametric.box import Box
 from polesweep.parametric.sample import Sample
-from polesweep.parametric.tracks import Tracks
+from polesweep.parametric.atlas import Atlas
 from polesweep.rational.regions import Segment
 
 # From the values of the parameters at some points to a record for each, in the same order.
@@ -23,11 +23,12 @@ _SKEW = np.array([0.043, -0.031, 0.023, -0.053, 0.037])
 _FINEST = 2.0**-9
 # A few probes do not find the worst point, so their errors count this many times.
 _SAFETY = 2.0
+_LOOKS = 16  # for each parameter, the gaps out of which the probes are picked
 
 
 @dataclass(frozen=True)
 class Outcome:
-    tracks: Tracks
+    atlas: Atlas
     misses: Array  # the error with which each sample was predicted
     error: float
     limit: str  # what stopped it short: "sweeps", "samples" or "grid"; or nothing
@@ -73,7 +74,7 @@ def _wanted(misses: dict[Node, float]) -> dict[Node, float]:
     return {node: min(errors[node]) for node in sorted(children) if min(errors[node]) >= 0}
 
 
-def _probes(known: list[Node], count: int) -> list[Node]:
+def _gaps(known: list[Node], count: int) -> list[Node]:
     """Nodes of a full grid that is finer than any so far, each the farthest from all others."""
     taken, dimension = np.array(known), len(known[0])
     steps = (
@@ -92,7 +93,7 @@ class _Run:
     def __init__(self, batch: Batch, box: Box, band: Segment) -> None:
         self._batch, self._box = batch, box
         root = (0.0,) * len(box.ranges)
-        self.tracks = Tracks.first(band, place(root), batch([center(box)])[0])
+        self.atlas = Atlas(band, place(root)[None], batch([center(box)]), shaped=True)
         self.misses: dict[Node, float] = {root: np.inf}
 
     def add(self, nodes: list[Node]) -> Array:
@@ -100,18 +101,25 @@ class _Run:
         samples = self._batch([self._box.values(place(node)) for node in nodes])
         for node, sample in zip(nodes, samples, strict=True):
             self.misses[node] = self.miss(place(node), sample)
-            self.tracks = self.tracks.joined(place(node), sample)
+            self.atlas = self.atlas.joined(place(node), sample)
             _log.info("sample %d was predicted to %.1e", len(self.misses), self.misses[node])
         return np.array([self.misses[node] for node in nodes])
 
     def miss(self, point: Array, sample: Sample) -> float:
-        tracks = self.tracks
-        same_mesh = tracks.shaped and sample.mesh == tracks.samples[0].mesh
-        return sample.distance(tracks.response(tracks.predict(point)), same_mesh)
+        atlas = self.atlas
+        same_mesh = atlas.shaped and sample.mesh == atlas.samples[0].mesh
+        return sample.distance(atlas.predict(point)[1].response(), same_mesh)
+
+    def probes(self, count: int) -> list[Node]:
+        """Nodes at which to try the whole: in the widest gaps, and where patches disagree most."""
+        nodes = _gaps(list(self.misses), max(count, _LOOKS * self.atlas.points.shape[1]))
+        widest, rest = nodes[: count // 2], nodes[count // 2 :]
+        rest.sort(key=lambda node: -self.atlas.doubt(place(node)))
+        return [*widest, *rest][:count]
 
     @property
     def floor(self) -> float:
-        return max(sample.error for sample in self.tracks.samples)
+        return max(sample.error for sample in self.atlas.samples)
 
 
 def refine(batch: Batch, box: Box, band: Segment, tol: float, cap: int) -> Outcome:
@@ -123,14 +131,14 @@ def refine(batch: Batch, box: Box, band: Segment, tol: float, cap: int) -> Outco
         if due and left > checks:
             due.sort(key=lambda node: -wanted[node])
             run.add([node for node in due if wanted[node] >= wanted[due[0]] / 10][: left - checks])
-        elif probes := _probes(list(run.misses), min(checks, left)):
+        elif probes := run.probes(min(checks, left)):
             error = _SAFETY * run.add(probes).max()
             if error <= goal:
                 break
         else:
             break
-    tracks = run.tracks
-    again = max(map(run.miss, tracks.points, tracks.samples))
+    atlas = run.atlas
+    again = max(map(run.miss, atlas.points, atlas.samples))
     error = float(max(error, again, run.floor, *_wanted(run.misses).values()))
     limit = "samples" if 2 * run.floor > tol else "sweeps" if len(run.misses) >= cap else "grid"
-    return Outcome(tracks, np.array(list(run.misses.values())), error, limit if error > tol else "")
+    return Outcome(atlas, np.array(list(run.misses.values())), error, limit if error > tol else "")

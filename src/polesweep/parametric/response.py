@@ -77,9 +77,9 @@ def norms(values: Array, weights: Array) -> Array:
     return np.sqrt(np.tensordot(weights, np.abs(values) ** 2, 1))
 
 
-def pole_distance(guess: Response, truth: Response) -> float:
+def pole_distance(guess: Response, poles: Array) -> float:
     """How far, relatively, a resonance in the band is from the nearest one that was guessed."""
-    poles = truth.poles[truth.band.owns(truth.poles)]
+    poles = poles[guess.band.owns(poles)]
     gaps = np.abs(poles[:, None] - guess.poles).min(axis=1, initial=np.inf)
-    sizes = np.maximum(np.abs(poles), truth.band.radius / 100)
+    sizes = np.maximum(np.abs(poles), guess.band.radius / 100)
     return float(min(ratio(gaps, sizes).max(initial=0), 1))

@@ -23,6 +23,7 @@ from polesweep.surrogate.parts import Core, Fields
 _SKETCH = 251  # a prime, so that the components of a vector field fall in different rows
 _PROBES = 12  # random outputs, which stand for the field of a problem that has none
 _VANISHING = 1e-6
+_WEAK = 1e-6
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,12 @@ class Sample:
     labels: Labels
     stats: dict[str, int]
 
+    @property
+    def strong(self) -> Array:
+        """Which modes are driven well enough for every sweep nearby to list them."""
+        sizes = np.abs(self.drives)
+        return np.asarray((sizes > _WEAK * sizes.max(axis=0, initial=0)).any(axis=1))
+
     def response(self, band: Segment) -> Response:
         residues = self.drives[:, :, None] * self.outputs.shapes[:, None]
         return Response(band, self.poles, residues, self.outputs.remainder)
@@ -71,13 +78,17 @@ class Sample:
 
     def distance(self, guess: Response, same_mesh: bool) -> float:
         """The error of a prediction of this sample: that of its outputs or its resonances."""
-        truth = self.response(guess.band)
-        error, damping = pole_distance(guess, truth), truth.added_damping
+        error = pole_distance(guess, self.poles[self.strong])
         if not self.output_names and not same_mesh:
             return error
+        return max(error, self.apart(guess, self.response(guess.band)))
+
+    def apart(self, guess: Response, truth: Response) -> float:
+        """The same for the outputs alone, between any two responses near this sample's."""
+        damping = truth.added_damping
         points, weights = quadrature(guess.band, np.append(truth.poles, guess.poles), damping)
         values = truth(points, damping)
-        return max(error, self.relative(guess(points, damping) - values, values, points, weights))
+        return self.relative(guess(points, damping) - values, values, points, weights)
 
 
 @dataclass(frozen=True)

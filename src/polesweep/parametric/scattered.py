@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 from polesweep.arrays import Array
 
-_DEGREE = 16
+_DEGREE = 8
 # A term is determined if this much of it, on the points, is no sum of the terms before it.
 _DISTINCT = 0.1
 _WILD = 10.0  # the norm of the weights, by which they magnify noise
@@ -85,14 +85,18 @@ class Scattered:
     """
 
     def __init__(self, points: Array) -> None:
-        self._points, self._degrees = points, _determined(points)
-        self._high = _Spline(points, self._degrees)
+        self._center = (points.max(axis=0) + points.min(axis=0)) / 2
+        self._radius = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0) / 2, 1)
+        self._points = (points - self._center) / self._radius
+        self._degrees = _determined(self._points)
+        self._high = _Spline(self._points, self._degrees)
 
     @cached_property
     def _low(self) -> _Spline:
         return _Spline(self._points, self._degrees[self._degrees.sum(axis=1) <= 1])
 
     def __call__(self, point: Array) -> Array:
+        point = (point - self._center) / self._radius
         weights = self._high(point)
         wild = np.linalg.norm(weights) / _WILD
         if wild <= 1:

@@ -17,7 +17,7 @@ from polesweep.labels import Labels
 from polesweep.parametric.box import Box
 from polesweep.parametric.refine import Outcome
 from polesweep.parametric.sample import Modal, Sample, SampleFields
-from polesweep.parametric.tracks import Link, Tracks
+from polesweep.parametric.atlas import Atlas
 from polesweep.ranks import Comm, alone, even_share, from_each, is_root, together
 from polesweep.rational.regions import Segment
 from polesweep.surrogate.parts import Fields
@@ -27,7 +27,6 @@ _FORMAT, _VERSION = "polesweep family", 1
 _ROWS = 2**13  # of a basis, that are on their way at once
 _ARRAYS = ("poles", "drives", "sketches", "live")
 _ABOUT = ("error", "mesh", "output_names", "several_loads", "stats")
-_LINK = ("modes", "tracks", "hidden", "gauge")
 
 
 def _write_modal(group: h5py.Group, name: str, modal: Modal) -> None:
@@ -56,16 +55,14 @@ def read_sample(group: h5py.Group) -> Sample:
 
 
 def _write_core(file: h5py.File, box: Box, tol: float, outcome: Outcome) -> None:
-    tracks = outcome.tracks
+    atlas = outcome.atlas
     file.attrs["format"], file.attrs["format_version"] = _FORMAT, _VERSION
-    about = {"parameters": box.ranges, "tol": tol, "limit": outcome.limit, "shaped": tracks.shaped}
+    about = {"parameters": box.ranges, "tol": tol, "limit": outcome.limit, "shaped": atlas.shaped}
     file["about"] = json.dumps(about)
-    file["band"], file["points"] = [tracks.band.lo, tracks.band.hi], tracks.points
+    file["band"], file["points"] = [atlas.band.lo, atlas.band.hi], atlas.points
     file["error"], file["misses"] = outcome.error, outcome.misses
-    for index, (sample, link) in enumerate(zip(tracks.samples, tracks.links, strict=True)):
-        write_sample(group := file.create_group(f"samples/{index}"), sample)
-        for name in _LINK:
-            group[f"link/{name}"] = getattr(link, name)
+    for index, sample in enumerate(atlas.samples):
+        write_sample(file.create_group(f"samples/{index}"), sample)
 
 
 def _write_rows(file: Any, name: str, rows: Array, comm: Comm, counts: list[int]) -> None:
@@ -134,14 +131,10 @@ def _opened(path: Path) -> Iterator[h5py.File]:
 def read_core(path: Path) -> tuple[Box, float, Outcome]:
     with _opened(path) as file:
         about, points = json.loads(file["about"][()]), file["points"][()]
-        groups = [file[f"samples/{index}"] for index in range(len(points))]
-        samples = [read_sample(group) for group in groups]
-        links = [Link(*(group[f"link/{name}"][()] for name in _LINK)) for group in groups]
-        tracks = Tracks(
-            Segment(*file["band"][()].tolist()), points, samples, links, about["shaped"]
-        )
+        samples = [read_sample(file[f"samples/{index}"]) for index in range(len(points))]
+        atlas = Atlas(Segment(*file["band"][()].tolist()), points, samples, about["shaped"])
         box = Box({name: (lo, hi) for name, (lo, hi) in about["parameters"].items()})
-        outcome = Outcome(tracks, file["misses"][()], float(file["error"][()]), about["limit"])
+        outcome = Outcome(atlas, file["misses"][()], float(file["error"][()]), about["limit"])
         return box, about["tol"], outcome
 
 

@@ -21,7 +21,7 @@ from polesweep.sweeps.plan import as_tolerance
 if TYPE_CHECKING:
     from polesweep.engine.problem import Problem
 
-_SWEEPS_EACH = 50  # the default cap, for each parameter
+_SWEEPS_EACH = 100  # the default cap, for each parameter
 _MENDS = {
     "sweeps": "Raise max_sweeps, narrow the ranges or loosen the tolerance",
     "samples": (
@@ -58,7 +58,7 @@ def sweep_parametric(
         parameters: From 1 to 5 names, each with its range ``(lo, hi)``.
         tol: For each output's relative L2 error over the band, and each resonance's relative
             error, at every point of the ranges. It is checked by estimate.
-        max_sweeps: The most frequency sweeps to make; by default 50 for each parameter.
+        max_sweeps: The most frequency sweeps to make; by default 100 for each parameter.
         margin: How far each sweep goes beyond the band, relatively, to see modes come and go.
         fields: Whether to keep every sweep's basis, which fields need and outputs do not.
 
@@ -79,7 +79,7 @@ def sweep_parametric(
         outcome = lead(sweeper.comm, sweeper, lambda s: refine(s.batch, box, region, tol, cap))
     if outcome.limit and is_root(sweeper.comm):
         warnings.warn(shortfall(outcome, tol), AccuracyWarning, stacklevel=2)
-    return Family(box, tol, outcome, sweeper.fields if outcome.tracks.shaped else [], sweeper.comm)
+    return Family(box, tol, outcome, sweeper.fields if outcome.atlas.shaped else [], sweeper.comm)
 
 
 def _check_signature(make_problem: Any, box: Box) -> None:
@@ -101,5 +101,5 @@ def shortfall(outcome: Outcome, tol: float) -> str:
     return (
         f"the tolerance {tol:g} is not met after {len(outcome.misses)} sweeps: the estimated "
         f"error is {outcome.error:.1e}. {_MENDS[outcome.limit]}"
-        + ("" if outcome.tracks.shaped else _REMESHED)
+        + ("" if outcome.atlas.shaped else _REMESHED)
     )
