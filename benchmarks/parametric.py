@@ -18,8 +18,9 @@ from threadpoolctl import threadpool_limits
 import polesweep as ps
 
 sys.path.append(str(Path(__file__).parents[1] / "problems"))
-import tuning_fork
 from fork_family import PARAMETERS, Fork, Truth
+
+import tuning_fork
 
 
 def errors(design: ps.Design, truth: Truth) -> tuple[float, float, bool]:
@@ -44,7 +45,7 @@ def milliseconds(family: ps.Family, values: dict[str, Any]) -> float:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=float, default=3.0, help="of the elements, in mm")
-    parser.add_argument("--margin", type=float, default=0.25)
+    parser.add_argument("--margin", type=float, default=0.4)
     parser.add_argument("--remesh", action="store_true", help="mesh each length anew")
     options = parser.parse_args()
     threadpool_limits(1)

@@ -8,9 +8,9 @@ import warnings
 from itertools import product
 from statistics import median
 
-import polesweep as ps
-
 from random_families import KINDS, random_model
+
+import polesweep as ps
 
 
 def trial(kind: str, dimension: int, seed: int, tol: float) -> tuple[bool, int, float]:

@@ -1,6 +1,6 @@
 """Which prong length gives 440 Hz? A family of forks answers, and an eigensolve confirms it.
 
-    ./run python examples/tune_fork.py
+./run python examples/tune_fork.py
 """
 
 from pathlib import Path
@@ -20,7 +20,7 @@ GEOMETRY = Path(__file__).parents[1] / "meshes" / "tuning-fork.geo"
 DRAWN = 0.068  # the prongs' length in that file, in metres
 YOUNG, POISSON, DENSITY, ETA = 200e9, 0.3, 7850.0, 5.0
 SIZE = 4.0  # of the elements, in mm
-PITCH, LENGTHS = 440.0, (0.080, 0.095)
+PITCH, LENGTHS = 440.0, (0.072, 0.088)
 
 
 def forms(length):
@@ -73,7 +73,7 @@ def eigenfrequency(length):
 
 
 if __name__ == "__main__":
-    family = ps.sweep_parametric(make_problem, (350, 550), {"length": LENGTHS}, tol=1e-2)
+    family = ps.sweep_parametric(make_problem, (300, 600), {"length": LENGTHS}, tol=1e-2)
     length = brentq(lambda length: ringing(family.at(length=length)) - PITCH, *LENGTHS)
     confirmed = eigenfrequency(length)
     if MPI.COMM_WORLD.rank == 0:

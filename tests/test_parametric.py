@@ -6,6 +6,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
+from random_families import Model, random_model
 from scipy.linalg import block_diag
 
 import polesweep as ps
@@ -17,7 +18,6 @@ from polesweep.parametric.sweeper import Recipe
 from polesweep.rational.regions import Segment
 
 from commands import ROOT, run
-from random_families import Model, random_model
 
 MU = np.linspace(1, 2, 101)
 
@@ -70,7 +70,7 @@ def test_a_veering_far_narrower_than_the_grid_is_resolved():
     model = pair(coupling=0.004, damping=0.001)
     family = swept(model)
     assert family.converged
-    assert np.abs(family.samples["p"]).min() > 0.02
+    assert np.abs(family.samples["p"]).min() > 0.02  # five times the width of the veering
     for p in (-0.004, 0.0, 0.002):
         np.testing.assert_allclose(family.at(p=p).poles(), model.poles(p=p), rtol=1e-6)
         assert model.error(family, p=p) < 1e-3
@@ -146,7 +146,10 @@ def test_with_a_new_mesh_there_are_outputs_and_resonances_but_no_fields():
         load = np.pad(model.load, (0, more))
         return ps.Problem.polynomial([stiffness, 0.01j * one, -one], load, outputs=rows)
 
-    family, p = ps.sweep_parametric(problem, model.band, model.parameters), np.linspace(-0.5, 0.5, 9)
+    family, p = (
+        ps.sweep_parametric(problem, model.band, model.parameters),
+        np.linspace(-0.5, 0.5, 9),
+    )
     assert family.converged
     assert worst(model, family) < 1e-3
     np.testing.assert_allclose(family.follow(p=p), damped(2 + np.outer(p, [-1, 1])), rtol=1e-6)
@@ -224,7 +227,7 @@ def test_a_newer_or_damaged_file_is_refused(crossing, tmp_path):
 
 def test_the_loop_needs_only_records_that_have_been_sent_and_stored(crossing, tmp_path):
     model, band = pair(), Segment(1.0, 2.0)
-    recipe = Recipe(model, band, 1e-3, 0.25)
+    recipe = Recipe(model, band, 1e-3, 0.4)
 
     def stored(values):
         sample = recipe.sample(values, recipe.problem(values))[0]
@@ -244,7 +247,9 @@ def test_scattered_points_reproduce_a_cubic():
 
 
 def _changing_outputs(p):
-    return ps.Problem.polynomial([np.eye(2), 1j * np.eye(2)], np.ones(2), outputs={f"{p}": np.ones(2)})
+    return ps.Problem.polynomial(
+        [np.eye(2), 1j * np.eye(2)], np.ones(2), outputs={f"{p}": np.ones(2)}
+    )
 
 
 @pytest.mark.parametrize(

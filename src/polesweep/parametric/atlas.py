@@ -112,7 +112,7 @@ class Atlas:
         """
         origins: list[tuple[int, int]] = []
         table = np.zeros((len(self.samples), 0), dtype=complex)
-        identities = []
+        identities: list[Array] = []
         for index, sample in enumerate(self.samples):
             ranked = self._ranked(self.points[index])
             nearest = ranked[np.isfinite(table[ranked]).argmax(axis=0)]
@@ -125,10 +125,12 @@ class Atlas:
                 for k in {k for k, _ in sources}
             }
             unlike = np.reshape([each[k][j] for k, j in sources], (len(poles), len(sample.poles)))
-            own = matching.assign(matching.gaps(poles, sample.poles, self.band), unlike, self.shaped)
+            own = matching.assign(
+                matching.gaps(poles, sample.poles, self.band), unlike, self.shaped
+            )
             new = np.flatnonzero(own < 0)
             own[new] = len(origins) + np.arange(len(new))
-            origins += [(index, mode) for mode in new]
+            origins += [(index, mode) for mode in new.tolist()]
             table = np.hstack([table, np.full((len(table), len(new)), np.nan)])
             table[index, own] = sample.poles
             identities.append(own)

@@ -47,7 +47,7 @@ def unlikeness(first: Sample, second: Sample, band: Segment, shaped: bool) -> Ar
 
 
 def assign(distances: Array, unlike: Array, shaped: bool) -> Array:
-    """For each column its row, at the least total cost; or -1, if it is unlike all that are left."""
+    """For each column its row, at the least total cost; or -1, if none is like it."""
     costs = distances + 0.9 * unlike if shaped else 2 * distances + 0.6 * unlike
     rows, columns = linear_sum_assignment(np.minimum(costs, _NO_MATCH))
     partners = np.full(costs.shape[1], -1)
@@ -55,12 +55,25 @@ def assign(distances: Array, unlike: Array, shaped: bool) -> Array:
     return partners
 
 
-def mixing(sample: Sample, modes: Array, wanted: Array, band: Segment) -> Array:
-    """Column ``j`` makes the ``wanted`` shape ``j`` from the sample's ``modes`` near mode ``j``."""
+def closest(poles: Array, band: Segment) -> Array:
+    """From the poles of some samples, (samples, modes), how near each two modes ever come."""
+    above = poles.real[:, :, None] > poles.real[:, None]
+    least = np.min([gaps(own, own, band) for own in poles], axis=0)
+    return np.where((above == above[0]).all(axis=0), least, 0)
+
+
+def mixing(sample: Sample, modes: Array, wanted: Array, apart: Array, band: Segment) -> Array:
+    """Column ``j`` makes the ``wanted`` shape ``j`` from the sample's ``modes`` near mode ``j``.
+
+    Two of them count as no further apart than ``apart`` says, so that a pair that veers is mixed
+    alike in every sample.
+    """
     lengths = np.linalg.norm(sample.sketches[modes], axis=1).clip(min=1e-300)
     units, sizes = _unit(sample.sketches), np.linalg.norm(wanted, axis=1)
     gram, overlaps = units.conj() @ units.T, _unit(wanted) @ units.conj().T
-    penalties = (gaps(sample.poles[modes], sample.poles, band) / _NEAR) ** 6 + 1e-9
+    distances = gaps(sample.poles[modes], sample.poles, band)
+    distances[:, modes] = np.minimum(apart, distances[:, modes])
+    penalties = (distances / _NEAR) ** 6 + 1e-9
     systems = gram + penalties[:, :, None] * np.eye(len(gram))
     mixed = np.linalg.solve(systems, overlaps[..., None])[:, modes, 0].T
     if np.linalg.svd(mixed, compute_uv=False).min(initial=1) < 0.1:

@@ -2,9 +2,9 @@
 
 Where two modes veer, their poles bend and their shapes turn within a tiny range of the parameters,
 but the plane of the two shapes hardly moves. So each sample's modes, ``V (mu - P)^-1 b``, are
-rewritten as ``C (mu - A)^-1 B``, with ``C = V U``, ``A = U^-1 P U`` and ``B = U^-1 b``, for the ``U``
-that brings ``C`` nearest to the shapes of the patch's first sample. ``A``, ``B`` and ``C`` are smooth,
-and are interpolated. For a mode that is far from others they are just its pole and its residue.
+rewritten as ``C (mu - A)^-1 B``, with ``C = V U``, ``A = U^-1 P U`` and ``B = U^-1 b``, for the
+``U`` that brings ``C`` nearest to the shapes of the patch's first sample. ``A``, ``B`` and ``C``
+are smooth, and are interpolated. For a mode far from others they are its pole and its residue.
 """
 
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from polesweep.parametric.scattered import Scattered
 from polesweep.rational.regions import Segment
 
 _CLEAR = 0.02  # a pole that is this far from the band, relatively, makes no peak in it
-_DISTANT = 0.05
+_DISTANT = 0.05  # and one that stays this far has a smooth effect on it
 
 
 def near(poles: Array, band: Segment, slack: float = _CLEAR) -> Array:
@@ -71,10 +71,17 @@ class Patch:
         self._scheme = Scattered(points)
         poles = np.array([s.poles[own] for s, own in zip(samples, modes, strict=True)])
         drives = np.array([s.drives[own] for s, own in zip(samples, modes, strict=True)])
+        above = poles.real > band.hi
+        self._distant = ~near(poles, band, _DISTANT).any(axis=0) & (above == above[0]).all(axis=0)
+        apart = np.where(
+            self._distant[:, None] | self._distant, np.inf, matching.closest(poles, band)
+        )
         shapes = samples[0].sketches[modes[0]]
         self._gauges = np.array(
             [
-                matching.mixing(s, own, shapes, band) if shaped else matching.scaling(b, drives[0])
+                matching.mixing(s, own, shapes, apart, band)
+                if shaped
+                else matching.scaling(b, drives[0])
                 for s, own, b in zip(samples, modes, drives, strict=True)
             ]
         )
@@ -82,8 +89,6 @@ class Patch:
         self._matrices = inverses @ (self._variable(poles)[:, :, None] * self._gauges)
         self._drives = inverses @ drives
         self._undamped = undamped(poles).all(axis=0)
-        above = poles.real > band.hi
-        self._distant = ~near(poles, band, _DISTANT).any(axis=0) & (above == above[0]).all(axis=0)
         pairs = [self.split(place, sample.outputs) for place, sample in enumerate(samples)]
         self.outputs = [np.array(each) for each in zip(*pairs, strict=True)]
 

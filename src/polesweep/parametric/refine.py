@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from polesweep.arrays import Array
+from polesweep.parametric.atlas import Atlas
 from polesweep.parametric.box import Box
 from polesweep.parametric.sample import Sample
-from polesweep.parametric.atlas import Atlas
 from polesweep.rational.regions import Segment
 
 # From the values of the parameters at some points to a record for each, in the same order.

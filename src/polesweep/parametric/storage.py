@@ -14,10 +14,10 @@ from polesweep.arrays import Array
 from polesweep.errors import InputError
 from polesweep.files import replacing
 from polesweep.labels import Labels
+from polesweep.parametric.atlas import Atlas
 from polesweep.parametric.box import Box
 from polesweep.parametric.refine import Outcome
 from polesweep.parametric.sample import Modal, Sample, SampleFields
-from polesweep.parametric.atlas import Atlas
 from polesweep.ranks import Comm, alone, even_share, from_each, is_root, together
 from polesweep.rational.regions import Segment
 from polesweep.surrogate.parts import Fields

@@ -46,7 +46,7 @@ def sweep_parametric(
     *,
     tol: float = 1e-3,
     max_sweeps: int | None = None,
-    margin: float = 0.25,
+    margin: float = 0.4,
     fields: bool = True,
 ) -> Family:
     """The response over a band and over ranges of design parameters. Collective.
@@ -73,7 +73,7 @@ def sweep_parametric(
     if max_sweeps is not None:
         cap = whole_number(max_sweeps, "max_sweeps", 1)
     if (share := numbers(margin, "margin")).ndim or np.iscomplexobj(share) or share < 0:
-        raise InputError(f"margin must be one number, 0 or more, such as 0.25, not {margin!r}")
+        raise InputError(f"margin must be one number, 0 or more, such as 0.4, not {margin!r}")
     with limited_threads():
         sweeper = Sweeper(Recipe(make_problem, region, tol, float(share)), center(box), fields)
         outcome = lead(sweeper.comm, sweeper, lambda s: refine(s.batch, box, region, tol, cap))
