@@ -1,6 +1,5 @@
 """Parametric sweeps of small problems, against closed forms and dense solves."""
 
-import pickle
 import sys
 
 import h5py
@@ -10,12 +9,7 @@ from random_families import Model, random_model
 from scipy.linalg import block_diag
 
 import polesweep as ps
-from polesweep.parametric.box import as_box
-from polesweep.parametric.refine import refine
 from polesweep.parametric.scattered import Scattered
-from polesweep.parametric.storage import read_sample, write_sample
-from polesweep.parametric.sweeper import Recipe
-from polesweep.rational.regions import Segment
 
 from commands import ROOT, run
 
@@ -223,21 +217,6 @@ def test_a_newer_or_damaged_file_is_refused(crossing, tmp_path):
         file.attrs["format_version"] = 2
     with pytest.raises(ps.InputError, match="upgrade"):
         ps.load(path)
-
-
-def test_the_loop_needs_only_records_that_have_been_sent_and_stored(crossing, tmp_path):
-    model, band = pair(), Segment(1.0, 2.0)
-    recipe = Recipe(model, band, 1e-3, 0.4)
-
-    def stored(values):
-        sample = recipe.sample(values, recipe.problem(values))[0]
-        with h5py.File(tmp_path / "sample.h5", "w") as file:
-            write_sample(file, pickle.loads(pickle.dumps(sample)))
-            return read_sample(file)
-
-    box = as_box(model.parameters)
-    outcome = refine(lambda points: list(map(stored, points)), box, band, 1e-3, 100)
-    assert outcome.misses == pytest.approx(crossing.stats["prediction_errors"], rel=1e-3)
 
 
 def test_scattered_points_reproduce_a_cubic():

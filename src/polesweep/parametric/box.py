@@ -1,7 +1,7 @@
 """The parameters' ranges, and the coordinates from -1 to 1 in which the method works."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,13 @@ class Box:
     """A range that is above zero is taken on a log scale, where a power law is a straight line."""
 
     ranges: dict[str, tuple[float, float]]
+    units: dict[str, str] = field(default_factory=dict)  # of those that a case file gave one
 
     def __str__(self) -> str:
-        return ", ".join(f"{name} from {lo:g} to {hi:g}" for name, (lo, hi) in self.ranges.items())
+        return ", ".join(
+            f"{name} from {lo:g} to {hi:g} {self.units.get(name, '')}".rstrip()
+            for name, (lo, hi) in self.ranges.items()
+        )
 
     def values(self, point: Array) -> dict[str, float]:
         values = {}
@@ -55,6 +59,8 @@ def described(values: Mapping[str, float]) -> str:
 
 
 def as_box(parameters: Any) -> Box:
+    if isinstance(parameters, Box):
+        return parameters
     if not isinstance(parameters, Mapping) or not 1 <= len(parameters) <= _MOST:
         raise InputError(
             f"parameters must be a dict from 1 to {_MOST} names to their ranges, such as "

@@ -59,14 +59,15 @@ class Family:
 
     @property
     def stats(self) -> dict[str, Any]:
-        """``sweeps``, their ``factorizations`` and ``back_substitutions``, the most ``unknowns``,
-        and ``prediction_errors``: how well each sweep was foretold by those before it."""
+        """``sweeps``; this run's ``factorizations`` and ``back_substitutions``; ``resumed``; the
+        most ``unknowns``; and ``prediction_errors``: how well each sweep was foretold."""
         each = [sample.stats for sample in self._atlas.samples]
         return {
             "sweeps": len(each),
             "unknowns": max(stats["unknowns"] for stats in each),
             "factorizations": sum(stats["factorizations"] for stats in each),
             "back_substitutions": sum(stats["back_substitutions"] for stats in each),
+            "resumed": any(stats.get("resumed") for stats in each),
             "prediction_errors": self._outcome.misses.tolist(),
         }
 
@@ -107,6 +108,11 @@ class Family:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one HDF5 file, which `load` opens. Collective."""
         storage.save(Path(path), self._box, self._tol, self._outcome, self._fields, self._comm)
+
+
+def parts_of(family: Family) -> tuple[Box, Outcome]:
+    """For the package's own use."""
+    return family._box, family._outcome
 
 
 class Design:
@@ -178,7 +184,7 @@ class Design:
         function = own.function
         if problem is not None:
             layout = storage.layout_of(problem)
-            if not all(from_each(layout.comm, np.array_equal(layout.keys(), own.keys))):
+            if not all(from_each(layout.comm, np.array_equal(layout.names.keys, own.keys))):
                 raise InputError(
                     "the problem's unknowns are not laid out as the family's are; build it as "
                     "the others were, or open the family with load(path, problem=...)"

@@ -21,8 +21,7 @@ def load(path: str | os.PathLike[str], *, comm: Comm = None, problem: Any = None
         problem: The `Problem` that was swept, or any of a family's, built again. The rows are then
             laid out as its unknowns are, and ``field`` works. It makes the call collective.
     """
-    file = Path(path) / storage.FILE_NAME if Path(path).is_dir() else Path(path)
-    if not storage.is_family(file):
+    if (file := storage.find(Path(path))) is None:
         return result.load(path, comm=comm, problem=problem)
     layout = None if problem is None else storage.layout_of(problem)
     if layout is not None and comm is not None:

@@ -31,7 +31,8 @@ def related(first: Sample, second: Sample) -> bool:
     if first.mesh != second.mesh:
         return False
     alike = _alike(first, second)
-    return min(alike.shape) < 2 or bool(np.median(alike.max(axis=1)) > 0.12)
+    # One of them may see many modes that are beyond the other's reach.
+    return min(alike.shape) < 2 or any(np.median(alike.max(axis)) > 0.12 for axis in (0, 1))
 
 
 def unlikeness(first: Sample, second: Sample, band: Segment, shaped: bool) -> Array:

@@ -1,6 +1,5 @@
 """The adaptive loop: which points of the parameters to sweep next, and when to stop."""
 
-import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -11,13 +10,13 @@ from polesweep.arrays import Array
 from polesweep.parametric.atlas import Atlas
 from polesweep.parametric.box import Box
 from polesweep.parametric.sample import Sample
+from polesweep.progress import log
 from polesweep.rational.regions import Segment
 
 # From the values of the parameters at some points to a record for each, in the same order.
 type Batch = Callable[[list[dict[str, float]]], list[Sample]]
 type Node = tuple[float, ...]  # dyadic fractions from -1 to 1
 
-_log = logging.getLogger("polesweep")
 # Modes coincide and loads miss them at round values and on diagonals, so the grid avoids those.
 _SKEW = np.array([0.043, -0.031, 0.023, -0.053, 0.037])
 _FINEST = 2.0**-9
@@ -43,6 +42,11 @@ def place(node: Node) -> Array:
 def center(box: Box) -> dict[str, float]:
     """The values of the first sample."""
     return box.values(place((0.0,) * len(box.ranges)))
+
+
+def probe_count(box: Box) -> int:
+    """How many samples try the whole. Few batches are smaller."""
+    return 2 + len(box.ranges)
 
 
 def _step(value: float) -> float:
@@ -102,7 +106,7 @@ class _Run:
         for node, sample in zip(nodes, samples, strict=True):
             self.misses[node] = self.miss(place(node), sample)
             self.atlas = self.atlas.joined(place(node), sample)
-            _log.info("sample %d was predicted to %.1e", len(self.misses), self.misses[node])
+            log.info("sample %d was predicted to %.1e", len(self.misses), self.misses[node])
         return np.array([self.misses[node] for node in nodes])
 
     def miss(self, point: Array, sample: Sample) -> float:
@@ -124,7 +128,7 @@ class _Run:
 
 def refine(batch: Batch, box: Box, band: Segment, tol: float, cap: int) -> Outcome:
     """It is deterministic: given the same records, it asks for the same batches again."""
-    run, checks, error = _Run(batch, box, band), 2 + len(box.ranges), np.inf
+    run, checks, error = _Run(batch, box, band), probe_count(box), np.inf
     while (left := cap - len(run.misses)) > 0:
         goal, wanted = max(tol, 2 * run.floor), _wanted(run.misses)
         due = [node for node in wanted if wanted[node] > goal and min(map(_step, node)) >= _FINEST]

@@ -18,6 +18,7 @@ from polesweep.parametric.response import (
 )
 from polesweep.ranks import from_each, on_root, total
 from polesweep.rational.regions import Segment
+from polesweep.rows import Names
 from polesweep.surrogate.parts import Core, Fields
 
 _SKETCH = 251  # a prime, so that the components of a vector field fall in different rows
@@ -97,6 +98,10 @@ class SampleFields:
     rows: Fields
 
 
+# With the coordinates of its fields, if they are kept.
+type Record = tuple[Sample, Modal | None]
+
+
 def _scrambled(keys: Array) -> Array:
     mixed = keys.astype(np.uint64) + np.uint64(1)
     for _ in range(2):
@@ -105,11 +110,13 @@ def _scrambled(keys: Array) -> Array:
     return (mixed >> np.uint64(34)).astype(np.int64)
 
 
-def _sketch(fields: Fields) -> tuple[Array, str]:
+def _sketch(fields: Fields, names: Names) -> tuple[Array, str]:
     """Collective. A count sketch of each basis vector, and a name for the set of unknowns."""
     keys, codes = fields.keys, _scrambled(fields.keys)
     places = keys % _SKETCH, np.arange(len(keys))
     matrix = csr_array((1.0 - 2 * (codes % 2), places), shape=(_SKETCH, len(keys)))
+    if names.frame is not None and names.orientations is not None:
+        matrix = matrix @ names.frame(names.orientations, False)
     own = np.array([matrix @ vector for vector in fields.basis], dtype=complex)
     count, code = np.sum(from_each(fields.comm, (len(keys), int(codes.sum()))), axis=0)
     return total(fields.comm, own), f"{count}:{code:x}"
@@ -181,9 +188,9 @@ def _condensed(
 
 
 def condense(
-    core: Core, fields: Fields, band: Segment, reach: Segment
+    core: Core, fields: Fields, names: Names, band: Segment, reach: Segment
 ) -> tuple[Sample, SampleFields]:
     """Collective. From a sweep that went beyond ``band``, as far towards ``reach`` as it could."""
-    sketch, mesh = _sketch(fields)
+    sketch, mesh = _sketch(fields, names)
     sample, coordinates = on_root(fields.comm, lambda: _condensed(core, band, reach, sketch, mesh))
     return sample, SampleFields(coordinates, fields)

@@ -1,22 +1,30 @@
 """`sweep_parametric`: from a function that builds problems to a family of responses."""
 
 import inspect
+import os
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from polesweep.arrays import numbers, whole_number
-from polesweep.engine.job import limited_threads
+from polesweep.engine.checkpoint import Checkpoint
+from polesweep.engine.groups import Groups
+from polesweep.engine.job import end_job_on_error, limited_threads
 from polesweep.errors import AccuracyWarning, InputError
+from polesweep.files import claimed
 from polesweep.parametric.box import Box, as_box
 from polesweep.parametric.family import Family
+from polesweep.parametric.recipe import Recipe
 from polesweep.parametric.refine import Outcome, center, refine
-from polesweep.parametric.sweeper import Recipe, Sweeper
-from polesweep.ranks import is_root, lead
-from polesweep.rational.regions import Segment, as_region
-from polesweep.sweeps.plan import as_tolerance
+from polesweep.parametric.resuming import Shelf
+from polesweep.parametric.sweeper import Sweeper
+from polesweep.ranks import Comm, is_root, lead
+from polesweep.rational.regions import Segment
+from polesweep.sweeps.plan import make_plan
 
 if TYPE_CHECKING:
     from polesweep.engine.problem import Problem
@@ -42,18 +50,21 @@ _REMESHED = (
 def sweep_parametric(
     make_problem: Callable[..., "Problem"],
     band: tuple[float, float],
-    parameters: Mapping[str, tuple[float, float]],
+    parameters: Mapping[str, tuple[float, float]] | Box,
     *,
     tol: float = 1e-3,
     max_sweeps: int | None = None,
     margin: float = 0.4,
     fields: bool = True,
+    solver: str = "direct",
+    checkpoint: str | os.PathLike[str] | None = None,
+    across: Comm = None,
 ) -> Family:
     """The response over a band and over ranges of design parameters. Collective.
 
     Args:
         make_problem: Takes a value for each parameter, by keyword, and gives a `Problem`. Every
-            rank calls it, with the same values.
+            rank of a group calls it, with the same values.
         band: ``(lo, hi)``.
         parameters: From 1 to 5 names, each with its range ``(lo, hi)``.
         tol: For each output's relative L2 error over the band, and each resonance's relative
@@ -61,11 +72,17 @@ def sweep_parametric(
         max_sweeps: The most frequency sweeps to make; by default 100 for each parameter.
         margin: How far each sweep goes beyond the band, relatively, to see modes come and go.
         fields: Whether to keep every sweep's basis, which fields need and outputs do not.
+        solver: As for `sweep`.
+        checkpoint: A folder that keeps each finished sweep. A run with the same model, ranges,
+            band and margin goes on from what it finds there, on any ranks.
+        across: A communicator that was split into groups, on each of which ``make_problem``
+            builds. They take different samples, and each gets the whole family.
 
     Warns:
         AccuracyWarning: The tolerance is not met. The family is still returned.
     """
-    box, region, tol = as_box(parameters), as_region(band), as_tolerance(tol)
+    box, plan = as_box(parameters), make_plan(band, tol, None, None, solver=solver)
+    region, tol = plan.region, plan.tol
     if not isinstance(region, Segment):
         raise InputError("a parametric sweep needs a band of real frequencies; give (lo, hi)")
     _check_signature(make_problem, box)
@@ -74,12 +91,24 @@ def sweep_parametric(
         cap = whole_number(max_sweeps, "max_sweeps", 1)
     if (share := numbers(margin, "margin")).ndim or np.iscomplexobj(share) or share < 0:
         raise InputError(f"margin must be one number, 0 or more, such as 0.4, not {margin!r}")
-    with limited_threads():
-        sweeper = Sweeper(Recipe(make_problem, region, tol, float(share)), center(box), fields)
-        outcome = lead(sweeper.comm, sweeper, lambda s: refine(s.batch, box, region, tol, cap))
-    if outcome.limit and is_root(sweeper.comm):
+    if checkpoint is not None and not isinstance(checkpoint, str | os.PathLike):
+        raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}")
+    recipe = Recipe(make_problem, region, tol, float(share), solver)
+    end_job_on_error()
+    problem = recipe.problem(center(box))
+    groups, stored = Groups(problem.comm, across), None
+    with ExitStack() as stack:
+        stack.enter_context(limited_threads(groups.everyone))
+        if checkpoint is not None:
+            stack.enter_context(claimed(groups.everyone, Path(checkpoint)))
+            stored = Checkpoint(Path(checkpoint), groups.everyone, groups.comm)
+        shelf = Shelf(stored, groups, recipe, box, problem._system)
+        sweeper = Sweeper(recipe, groups, shelf, problem, fields)
+        del problem
+        outcome = lead(groups.everyone, sweeper, lambda s: refine(s.batch, box, region, tol, cap))
+    if outcome.limit and is_root(groups.everyone):
         warnings.warn(shortfall(outcome, tol), AccuracyWarning, stacklevel=2)
-    return Family(box, tol, outcome, sweeper.fields if outcome.atlas.shaped else [], sweeper.comm)
+    return Family(box, tol, outcome, sweeper.fields if outcome.atlas.shaped else [], groups.comm)
 
 
 def _check_signature(make_problem: Any, box: Box) -> None:

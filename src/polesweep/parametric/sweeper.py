@@ -1,81 +1,23 @@
-"""The frequency sweep at each point that the adaptive loop asks for. All here is collective."""
+"""Dealing out the samples that the adaptive loop asks for, among the groups of ranks."""
 
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from polesweep.errors import AccuracyWarning, InputError
+from polesweep.arrays import Array
+from polesweep.engine.groups import Groups
+from polesweep.errors import InputError, SolveError
 from polesweep.parametric.box import described
-from polesweep.parametric.sample import Sample, SampleFields, condense
+from polesweep.parametric.recipe import Recipe, Values
+from polesweep.parametric.resuming import Shelf
+from polesweep.parametric.sample import Record, Sample, SampleFields
 from polesweep.ranks import from_each
-from polesweep.rational.regions import Segment
-from polesweep.surrogate.result import parts_of
-from polesweep.sweeps.sweep import sweep
+from polesweep.rows import Transfer
+from polesweep.surrogate.parts import Fields
 
 if TYPE_CHECKING:
     from polesweep.engine.problem import Problem
 
 
-@contextmanager
-def _at(values: dict[str, float]) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        error.add_note(f"This happened at {described(values)}.")
-        raise
-
-
-def _widened(band: Segment, margin: float) -> Segment:
-    """A band of frequencies stays above zero."""
-    width = band.hi - band.lo
-    lo = band.lo / (1 + margin) if band.lo >= 0 else band.lo - margin * max(-band.lo, width)
-    return Segment(lo, band.hi + margin * max(abs(band.hi), width))
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """How to make a sample. It keeps nothing, so any ranks can make any sample."""
-
-    make_problem: Callable[..., "Problem"]
-    band: Segment
-    tol: float
-    margin: float
-
-    def problem(self, values: dict[str, float]) -> "Problem":
-        from polesweep.engine.problem import Problem
-
-        with _at(values):
-            problem = self.make_problem(**values)
-        if not isinstance(problem, Problem):
-            raise InputError(
-                f"make_problem gave {type(problem).__name__} at {described(values)}; have it "
-                "return a Problem, from Problem.polynomial, Problem.affine or read_case"
-            )
-        return problem
-
-    def sample(self, values: dict[str, float], problem: "Problem") -> tuple[Sample, SampleFields]:
-        reach, band = _widened(self.band, self.margin), self.band
-        lo, hi = problem._system.band or (reach.lo, reach.hi)
-        # Where the problem does not hold all over the band, `sweep` says so.
-        swept = min(max(lo, reach.lo), band.lo), max(min(hi, reach.hi), band.hi)
-        # A sweep's error on a sharp peak spreads to the remainder, and outputs may be small.
-        tol = float(np.clip(1e-4 * self.tol, 1e-9, 1e-7))
-        with _at(values), warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # the record has the error
-            core, fields = parts_of(sweep(problem, swept, tol=tol))
-        if (start := core.approximation.start) is not None:
-            raise InputError(
-                f"at {described(values)} the problem is singular at 0, as a free body's is; "
-                f"start the band above {start:.2g}"
-            )
-        return condense(core, fields, band, _widened(band, max(self.margin, 0.1)))
-
-
-def check_alike(first: Sample, sample: Sample, values: dict[str, float]) -> None:
+def _check_alike(first: Sample, sample: Sample, values: Values) -> None:
     if sample.output_names != first.output_names:
         raise InputError(
             f"the outputs at {described(values)} are {list(sample.output_names)}, and were "
@@ -89,33 +31,66 @@ def check_alike(first: Sample, sample: Sample, values: dict[str, float]) -> None
 
 
 class Sweeper:
-    """Makes each sample on all ranks, one after another, and keeps the fields while they fit."""
+    """Every group gets every sample, and every basis, with the rows of its first problem."""
 
-    def __init__(self, recipe: Recipe, center: dict[str, float], fields: bool) -> None:
-        problem = recipe.problem(center)
-        self.comm, self._recipe = problem.comm, recipe
-        self._first, own = recipe.sample(center, problem)
-        self._center = center
-        self.fields = [own] if fields else []
+    def __init__(
+        self, recipe: Recipe, groups: Groups, shelf: Shelf, problem: "Problem", fields: bool
+    ) -> None:
+        """``problem`` is that of the first sample."""
+        self._recipe, self._groups, self._shelf = recipe, groups, shelf
+        self._layout, self._keeping = problem._system.layout, fields
+        self._problem: Problem | None = problem
+        self._first: Sample | None = None
+        self.fields: list[SampleFields] = []
 
-    def batch(self, points: list[dict[str, float]]) -> list[Sample]:
-        return [self._first if values == self._center else self._one(values) for values in points]
+    def batch(self, points: list[Values]) -> list[Sample]:
+        """Collective on all the groups."""
+        groups, shelf = self._groups, self._shelf
+        # Those that are stored cost nothing, so they are dealt last.
+        order = sorted(range(len(points)), key=lambda i: bool(shelf.find(points[i], self._keeping)))
+        own, bases, failure = dict[int, Record](), dict[int, Array | None](), None
+        try:
+            for index in order[groups.index :: groups.count]:
+                own[index], bases[index] = self._one(points[index])
+        except SolveError as error:  # it is one group's, and `lead` takes it to be every rank's
+            failure = error
+        self._problem, samples = None, []
+        failures, shares = zip(*groups.from_each((failure, own)), strict=True)
+        if failure := next(filter(None, failures), None):
+            raise failure
+        for index, values in enumerate(points):
+            source = order.index(index) % groups.count
+            samples.append(self._received(values, shares[source][index], source, bases.get(index)))
+        return samples
 
-    def _one(self, values: dict[str, float]) -> Sample:
-        problem = self._recipe.problem(values)
-        if any(from_each(self.comm, problem.comm.size != self.comm.size)):
+    def _one(self, values: Values) -> tuple[Record, Array | None]:
+        comm, layout = self._groups.comm, self._layout
+        if restored := self._shelf.restore(values, self._keeping, layout.names):
+            return restored
+        problem = self._problem or self._recipe.problem(values)
+        if any(from_each(comm, problem.comm.size != comm.size)):
             raise InputError(
                 f"the problem at {described(values)} is on other ranks than the first; build "
                 "them all on one communicator"
             )
-        sample, own = self._recipe.sample(values, problem)
-        check_alike(self._first, sample, values)
-        if self.fields:
-            keys = self.fields[0].rows.keys
-            if all(from_each(self.comm, np.array_equal(keys, own.rows.keys))):
-                # Let go of the sample's mesh.
-                rows = replace(own.rows, comm=self.fields[0].rows.comm, keys=keys, function=None)
-                self.fields.append(replace(own, rows=rows))
-            else:
-                self.fields = []
+        (sample, own), system, basis = self._recipe.sample(values, problem), problem._system, None
+        if self._keeping and problem.unknowns == layout.size:
+            transfer = Transfer(comm, system.layout.names, layout.names)
+            basis = transfer(own.rows.basis) if transfer.complete else None
+        record = sample, None if basis is None else own.coordinates
+        self._shelf.keep(values, system, self._keeping, record, basis, layout.names)
+        return record, basis
+
+    def _received(self, values: Values, record: Record, source: int, basis: Array | None) -> Sample:
+        (sample, coordinates), groups, names = record, self._groups, self._layout.names
+        self._first = self._first or sample
+        _check_alike(self._first, sample, values)
+        if coordinates is None:
+            self._keeping, self.fields = False, []
+        elif self._keeping:
+            if groups.count > 1:
+                basis = groups.to_all(source, basis, names)
+            assert basis is not None
+            rows = Fields(groups.comm, basis, names.keys, self._layout.function, names.orientations)
+            self.fields.append(SampleFields(coordinates, rows))
         return sample

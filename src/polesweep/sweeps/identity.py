@@ -44,10 +44,17 @@ def _settled(
 
 
 def of_system(
-    system: "System", region: Region, groups: Groups, checkpoint: Checkpoint | None
+    system: "System",
+    region: Region,
+    groups: Groups,
+    checkpoint: Checkpoint | None,
+    source: str | None = None,
 ) -> Fingerprint:
+    """``source`` is whatever else has to be the same."""
+
     def take(points: Array | None) -> Fingerprint:
-        return fingerprint.of_system(system, region.grid(32) if points is None else points)
+        found = fingerprint.of_system(system, region.grid(32) if points is None else points)
+        return found if source is None else found | {"source": source}
 
     return _settled(groups, checkpoint, take)
 
