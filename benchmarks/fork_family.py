@@ -1,7 +1,5 @@
 """The ready fork with its prong length and Young's modulus as parameters, and its true answers."""
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
@@ -31,12 +29,12 @@ class Fork:
         self._size, self._remesh = size, remesh
 
     def _domain(self, length: float) -> Any:
+        drawn = {"prong": 1e3 * length} if self._remesh else {}
+        fork = ps.read_mesh(
+            tuning_fork.GEOMETRY, MPI.COMM_SELF, size=self._size, unit="mm", constants=drawn
+        )
         if self._remesh:
-            text = tuning_fork.GEOMETRY.read_text().replace("= 68;", f"= {1e3 * length:.12g};")
-            with tempfile.TemporaryDirectory() as folder:
-                (path := Path(folder) / "fork.geo").write_text(text)
-                return ps.read_mesh(path, MPI.COMM_SELF, size=self._size, unit="mm")
-        fork = ps.read_mesh(tuning_fork.GEOMETRY, MPI.COMM_SELF, size=self._size, unit="mm")
+            return fork
         along = fork.mesh.geometry.x[:, 1]
         along[along > 0] *= length / LENGTH
         return fork

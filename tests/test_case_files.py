@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import polesweep as ps
-from polesweep.inputs.case.reading import read_keys
+from polesweep.inputs.case.reading import Template
 
 from cases import bar, write
 from commands import columns, polesweep
@@ -52,7 +52,7 @@ def case(shared_path):
 
 
 def test_values_come_in_si_units_and_hertz(case):
-    keys = read_keys(write(case, CASE))
+    keys = Template(write(case, CASE)).keys
     assert keys.sweep.band == pytest.approx((300, 3000 / np.pi))
     assert (keys.material[0].young, keys.material[0].loss_factor) == pytest.approx((207e9, 0.01))
     assert keys.load[0].at + keys.output[0].at == pytest.approx([0.1005, 0.01, 0.2, 0.005])
@@ -72,9 +72,9 @@ def test_values_come_in_si_units_and_hertz(case):
     ids=["bom", "utf-16", "upper", "lower", "title case", "title row", "decimal commas"],
 )
 def test_other_spellings_read_the_same(case, data):
-    plain = read_keys(write(case, CASE))
+    plain = Template(write(case, CASE)).keys
     case.write_bytes(data)
-    assert read_keys(case) == plain
+    assert Template(case).keys == plain
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,7 @@ def test_other_spellings_read_the_same(case, data):
 )
 def test_a_fault_in_the_text_is_named_before_any_work(case, text, old, new, words):
     with pytest.raises(ps.InputError, match=words) as caught:
-        read_keys(write(case, text.replace(old, new)))
+        Template(write(case, text.replace(old, new)))
     assert str(caught.value).startswith(str(case))
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from polesweep.ranks import Comm, together
 
 if TYPE_CHECKING:
     from polesweep.engine.problem import Problem
-    from polesweep.inputs.case.reading import Keys
+    from polesweep.inputs.case.reading import Template
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -32,23 +33,36 @@ class CaseFile:
     name: str
     path: Path
     source: str  # what finds this case again, from any folder
-    keys: "Keys"
+    template: "Template"
 
     def settings(self) -> dict[str, Any]:
-        return dict(self.keys.sweep)
+        """Those that the file gives."""
+        sweep = self.template.keys.sweep
+        return {key: getattr(sweep, key) for key in sweep.model_fields_set}
 
-    def build(self, comm: Comm, band: tuple[float, float]) -> "Problem":
+    def parameters(self) -> dict[str, Any]:
+        """The range of each; there are none in most cases."""
+        return {name: (each.lo, each.hi) for name, each in self.template.ranges.items()}
+
+    def units(self) -> dict[str, str]:
+        return {name: each.unit for name, each in self.template.ranges.items() if each.unit}
+
+    def build(
+        self, comm: Comm, band: tuple[float, float], values: Mapping[str, float] | None = None
+    ) -> "Problem":
         """Collective."""
         from polesweep.engine.stack import lasting
 
         with blaming(self.path):
-            if self.keys.physics == "matrices":
+            with together(comm):
+                keys = self.template.at(values) if values else self.template.keys
+            if keys.physics == "matrices":
                 from polesweep.inputs.case import of_matrices
 
-                return of_matrices.build(self.keys, lasting(comm))
+                return of_matrices.build(keys, lasting(comm))
             from polesweep.inputs.case import on_mesh
 
-            return on_mesh.build(self.keys, comm, band)
+            return on_mesh.build(keys, comm, band)
 
 
 type Case = CaseFile | Module
@@ -71,13 +85,17 @@ def find_case(name: str) -> Case:
         raise InputError(f"there is no file {name}; check the path")
     if path.suffix.lower() == ".py":
         return Module(label, path.resolve(), source)
-    from polesweep.inputs.case.reading import read_keys  # pydantic is slow to import
+    from polesweep.inputs.case.reading import Template  # pydantic is slow to import
 
-    return CaseFile(label, path, source, read_keys(path))
+    return CaseFile(label, path, source, Template(path))
 
 
 def read_case(
-    path: str | os.PathLike[str], comm: Comm = None, *, band: tuple[float, float] | None = None
+    path: str | os.PathLike[str],
+    comm: Comm = None,
+    *,
+    band: tuple[float, float] | None = None,
+    values: Mapping[str, float] | None = None,
 ) -> "Problem":
     """The problem of a case file, a Python case or a ready case. Collective.
 
@@ -86,6 +104,7 @@ def read_case(
         comm: The ranks to spread it over; all by default.
         band: The one that will be swept, if it is not the file's. A case file's norm, absorbing
             layer and incoming wave are fitted to it.
+        values: For a case with parameters, one for each, in the unit of its range.
     """
     from polesweep.engine.stack import MPI
 
@@ -94,7 +113,18 @@ def read_case(
     comm = MPI.COMM_WORLD if comm is None else comm
     with together(comm):
         case = find_case(os.fspath(path))
-    problem = case.build(comm, band_of(case, band))
+    names, values = list(case.parameters()), {} if values is None else values
+    if not isinstance(values, Mapping) or values.keys() != set(names):
+        mend = f"give values={{{', '.join(f'{name!r}: ...' for name in names)}}}"
+        raise InputError(
+            f"{path} has parameters; {mend}"
+            if names
+            else f"{path} has no parameters to give values"
+        )
+    for name, value in values.items():
+        if (number := numbers(value, name)).ndim or number.dtype.kind == "c":
+            raise InputError(f"{name} must be one real number, not {value!r}")
+    problem = case.build(comm, band_of(case, band), values)
     if not isinstance(problem, Problem):
         raise InputError(f"{path} is a black box, and has no Problem; import its function")
     return problem

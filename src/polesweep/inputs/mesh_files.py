@@ -1,6 +1,8 @@
 """Reading any mesh or geometry file, in one process and with no MPI."""
 
 import io
+import math
+from collections.abc import Mapping
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 from numbers import Real
@@ -25,7 +27,13 @@ _FINISHED = {
 }
 
 
-def read_model(paths: list[Path], size: float | None, unit: str, order: int | None) -> Model:
+def read_model(
+    paths: list[Path],
+    size: float | None,
+    unit: str,
+    order: int | None,
+    constants: Mapping[str, float] | None = None,
+) -> Model:
     """The mesh, with its points in ``unit``. The arguments are those of ``read_mesh``."""
     metres(unit)
     if size is not None and not (isinstance(size, Real) and 0 < size < float("inf")):
@@ -38,9 +46,19 @@ def read_model(paths: list[Path], size: float | None, unit: str, order: int | No
             f"{paths[0]} is a finished mesh, whose element size cannot change; leave the size "
             "out, or give a .geo or STEP file"
         )
+    if constants is not None and not (
+        isinstance(constants, Mapping)
+        and all(isinstance(name, str) for name in constants)
+        and all(isinstance(value, Real) and math.isfinite(value) for value in constants.values())
+    ):
+        raise InputError("the constants must be names with real numbers, such as {'length': 68}")
+    if constants and paths[0].suffix.lower() != ".geo":
+        raise InputError(f"only a .geo file has constants, and {paths[0]} is none; leave them out")
     files = " with ".join(map(str, paths))
     try:
-        contents = _contents(paths, size and float(size), unit, order and int(order))
+        contents = _contents(
+            paths, size and float(size), unit, order and int(order), constants or {}
+        )
         model = model_of(contents)
     except InputError as error:
         raise InputError(f"cannot use {files}: {error}") from error
@@ -64,13 +82,19 @@ def check_files(paths: list[Path]) -> None:
             raise InputError(f"{path} is empty; export it again")
 
 
-def _contents(paths: list[Path], size: float | None, unit: str, order: int | None) -> Contents:
+def _contents(
+    paths: list[Path],
+    size: float | None,
+    unit: str,
+    order: int | None,
+    constants: Mapping[str, float],
+) -> Contents:
     suffix = paths[0].suffix.lower()
     try:
         # meshio prints its complaints.
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
             if suffix == ".geo":
-                return mesh_gmsh.read_geo(paths[0], size, order)
+                return mesh_gmsh.read_geo(paths[0], size, order, constants)
             if suffix in STEP:
                 return mesh_gmsh.read_step(paths[0], size, order, unit)
             return read_xdmf(paths) if suffix in _XDMF else _FINISHED[suffix](paths[0])

@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,7 @@ import numpy as np
 
 from polesweep.errors import InputError, StackError
 from polesweep.files import replacing
+from polesweep.inputs.geo_constants import with_constants
 from polesweep.inputs.mesh_model import Block, Contents, by_number, positions
 from polesweep.physics.domain_groups import METRES, SHAPES
 
@@ -28,8 +30,11 @@ _TO_VTK = {
 }
 
 
-def read_geo(path: Path, size: float | None, order: int | None) -> Contents:
-    return _loaded(_meshed(path, size, order))
+def read_geo(
+    path: Path, size: float | None, order: int | None, constants: Mapping[str, float]
+) -> Contents:
+    with with_constants(path, constants) as script:
+        return _loaded(_meshed(script, size, order))
 
 
 def read_step(path: Path, size: float | None, order: int | None, unit: str) -> Contents:

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -30,6 +30,7 @@ def read_mesh(
     size: float | None = None,
     unit: str = "m",
     order: int | None = None,
+    constants: Mapping[str, float] | None = None,
 ) -> Domain:
     """Read a mesh, or mesh a geometry and keep the result in the cache. Collective.
 
@@ -42,6 +43,7 @@ def read_mesh(
             own. The mesh comes back in metres.
         order: For a geometry, 1 for straight cells or 2 for curved ones; by default what it
             says, or 1. A finished mesh keeps its own.
+        constants: For a ``.geo`` file, values that take the place of those it gives these names.
     """
     comm = MPI.COMM_WORLD if comm is None else comm
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(each) for each in path]
@@ -49,7 +51,7 @@ def read_mesh(
 
     def read() -> Model:
         """Keep the arrays here, and tell the other ranks all the rest."""
-        whole.append(model := read_model(paths, size, unit, order))
+        whole.append(model := read_model(paths, size, unit, order, constants))
         groups = [replace(group, members=group.members[:0]) for group in model.groups]
         return replace(model, points=model.points[:0], cells=model.cells[:0], groups=groups)
 

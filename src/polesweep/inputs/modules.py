@@ -2,10 +2,12 @@
 
 import ast
 import hashlib
+import inspect
 import runpy
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,10 +19,11 @@ import numpy as np
 
 from polesweep.arrays import whole_number
 from polesweep.engine.compiling import guard_form_cache
-from polesweep.errors import InputError, SolveError, StackError
+from polesweep.errors import AccuracyWarning, InputError, SolveError, StackError
 from polesweep.ranks import Comm, even_share, from_each
 
 _SETTINGS = ("band", "tol", "output_tol")
+_FAMILY_SETTINGS = ("max_sweeps", "margin", "fields")
 
 
 @dataclass
@@ -73,16 +76,36 @@ class Module:
         return names
 
     def settings(self) -> dict[str, Any]:
-        return {key: self.names[key] for key in _SETTINGS if key in self.names}
+        keys = _SETTINGS + _FAMILY_SETTINGS * bool(self.parameters())
+        return {key: self.names[key] for key in keys if key in self.names}
 
-    def build(self, comm: Comm, band: tuple[float, float]) -> Any:
+    def parameters(self) -> dict[str, Any]:
+        """Ranges for arguments of ``problem``. A file may have another use for the name."""
+        given = self.names.get("parameters")
+        if not isinstance(given, dict):
+            return {}
+        ranges = [name for name, ends in given.items() if isinstance(ends, tuple | list)]
+        arguments = list(inspect.signature(self.names["problem"]).parameters.values())[1:]
+        if any(a.name in ranges or a.kind is a.VAR_KEYWORD for a in arguments if ranges):
+            return given
+        if ranges and len(ranges) == len(given):
+            message = f"problem() takes no argument {ranges[0]}, so parameters is not swept"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return {}
+
+    def units(self) -> dict[str, str]:
+        return {}
+
+    def build(
+        self, comm: Comm, band: tuple[float, float], values: Mapping[str, float] | None = None
+    ) -> Any:
         """Collective. A `Problem` or a `BlackBox`."""
         from polesweep.engine.coefficients import Known
         from polesweep.engine.problem import Problem, system_of
 
         make = self.names["problem"]
         with self._blamed():
-            problem = make(comm)
+            problem = make(comm, **(values or {}))
         if isinstance(problem, Problem):
             system = system_of(problem)  # the user's functions of frequency run later, in the sweep
             for thetas in (system.thetas, system.load_thetas):
@@ -92,6 +115,11 @@ class Module:
             raise InputError(
                 f"problem(comm) in {self.path} returns {type(problem).__name__}; it "
                 "must return a Problem, or a function of frequency"
+            )
+        if values:
+            raise InputError(
+                f"problem() in {self.path} returns a function, and parameters need a Problem; "
+                "return one, or remove the parameters"
             )
         outputs = self.names.get("outputs", {})
         if not isinstance(outputs, dict):

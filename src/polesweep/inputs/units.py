@@ -83,6 +83,12 @@ def complex_quantity(value: complex | float | int | str, unit: str) -> complex:
     return found
 
 
+def unit_of(value: object) -> str:
+    """What follows the number in a real quantity; nothing for a bare one."""
+    found = _REAL.fullmatch(" ".join(plain(value).split())) if isinstance(value, str) else None
+    return found[3].strip() if found else ""
+
+
 def _example(unit: str) -> str:
     return f'give a number, or one with its unit, like "2.5 {unit or "%"}"'
 

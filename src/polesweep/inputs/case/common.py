@@ -6,7 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from polesweep.errors import InputError
+from polesweep.inputs.case.parameters import SCHEMA, ranges
 from polesweep.inputs.case.values import LISTED, Context, File, Name, Section, Size, checked
+from polesweep.inputs.text import blaming
 from polesweep.inputs.units import quantity
 
 MOST_ENTRIES = 10_000
@@ -27,10 +29,29 @@ def _tol(value: Any, _: Context) -> float:
     return tol
 
 
+def _margin(value: Any, _: Context) -> float:
+    if (margin := quantity(value, "")) < 0:
+        raise InputError(f"it is {margin:g}, and must be 0 or more, such as 0.4")
+    return margin
+
+
+def _constants(table: Any, context: Context) -> dict[str, float]:
+    if not isinstance(table, dict):
+        raise InputError('write them like { length = 68, width = "$width" }')
+    found = {}
+    for name, value in table.items():
+        with blaming(name):
+            found[name] = quantity(value, context.length)
+    return found
+
+
 class Sweep(Section):
     band: Annotated[Any, *checked(_band, {"type": "array", "minItems": 2, "maxItems": 2})] = None
     tol: Annotated[Any, *checked(_tol, {"type": ["number", "string"]})] = 1e-6
     output_tol: Annotated[Any, *checked(_tol, {"type": ["number", "string"]})] = None
+    max_sweeps: Annotated[int, Field(ge=1)] | None = None
+    margin: Annotated[Any, *checked(_margin, {"type": ["number", "string"]})] = None
+    fields: bool | None = None
 
 
 class Mesh(Section):
@@ -38,6 +59,7 @@ class Mesh(Section):
     unit: Literal["m", "cm", "mm", "um", "in", "ft"] = "m"
     size: Size = None
     degree: Annotated[int, Field(ge=1, le=5)] = 2
+    constants: Annotated[Any, *checked(_constants, {"type": "object"})] = None
 
 
 class Entry(Section):
@@ -61,6 +83,7 @@ class Output(Entry):
 
 class Case(Section):
     sweep: Sweep = Field(default_factory=Sweep)
+    parameters: Annotated[Any, *checked(ranges, SCHEMA)] = None
 
     def sources(self) -> list[Any]:
         """The entries that drive the problem."""
@@ -73,6 +96,9 @@ class Case(Section):
             raise InputError(f"two outputs are named {twice[0]!r}; rename one")
         if len({source.case is None for source in self.sources()}) == 2:
             raise InputError("some loads name a case and some do not; give each one a case")
+        idle = self.sweep.model_fields_set & {"max_sweeps", "margin", "fields"}
+        if idle and not self.parameters:
+            raise InputError(f"{min(idle)} is for a case with [parameters]; add them, or remove it")
         return self
 
 

@@ -14,7 +14,8 @@ def build(keys: ElasticityCase | HelmholtzCase, comm: Comm, band: tuple[float, f
     mesh = keys.mesh
     with blaming(place("mesh")):
         files = mesh.file if len(mesh.file) > 1 else mesh.file[0]
-        domain = read_mesh(files, comm, size=mesh.size, unit=mesh.unit, order=min(mesh.degree, 2))
+        how = {"size": mesh.size, "unit": mesh.unit, "constants": mesh.constants}
+        domain = read_mesh(files, comm, order=min(mesh.degree, 2), **how)
     model = keys.model(domain, band)
     for section in ("material", "pml", "boundary", "load", "output"):
         entries = getattr(keys, section, None) or []

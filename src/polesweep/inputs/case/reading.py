@@ -1,5 +1,6 @@
 """From the text of a case file to its checked keys. Nothing here is slow, or needs MPI."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from polesweep.errors import InputError
 from polesweep.inputs.case.elasticity import ElasticityCase
 from polesweep.inputs.case.helmholtz import HelmholtzCase
 from polesweep.inputs.case.matrices import MatrixCase
+from polesweep.inputs.case.parameters import filled, ranges
 from polesweep.inputs.case.values import Context, folded, match, peek
 from polesweep.inputs.text import blaming, read_toml
 
@@ -22,16 +24,30 @@ _PHYSICS: dict[str, type[Keys]] = {
 }
 
 
-def read_keys(path: Path) -> Keys:
-    data = read_toml(path)
-    with blaming(path):
+class Template:
+    """A case file, read once. With parameters, it is checked at both ends of their ranges."""
+
+    def __init__(self, path: Path) -> None:
+        self._folder, self._data = path.resolve().parent, read_toml(path)
+        with blaming(path):
+            with blaming(place("parameters")):
+                table = peek(self._data, "parameters")
+                self.ranges = {} if table is None else ranges(table)
+            self.keys = self.at({name: each.lo for name, each in self.ranges.items()})
+            if self.ranges:
+                self.at({name: each.hi for name, each in self.ranges.items()})
+
+    def at(self, values: Mapping[str, float]) -> Keys:
+        data = self._data
+        if self.ranges:
+            data = filled(data, {name: self.ranges[name].written(values[name]) for name in values})
         if (word := peek(data, "physics")) is None:
             raise InputError(
                 f"physics is missing; put it at the top, as one of {', '.join(_PHYSICS)}"
             )
         physics = match(word, _PHYSICS, "physics")
         length = folded(peek(peek(data, "mesh"), "unit", "m"))
-        context = Context(path.resolve().parent, length, physics == "helmholtz")
+        context = Context(self._folder, length, physics == "helmholtz")
         try:
             return _PHYSICS[physics].model_validate(data, context=context)
         except ValidationError as error:
