@@ -65,3 +65,9 @@ def columns(text):
     """A CSV table of numbers, by column."""
     header, *rows = csv.reader(text.splitlines())
     return dict(zip(header, np.array(rows, dtype=float).reshape(-1, len(header)).T, strict=True))
+
+
+def drawn(page, plot, keys, trace=0):
+    """The numbers of one trace of a plot, in a report that is open in the browser."""
+    read = "([id, i, keys]) => keys.map(key => document.getElementById(id).data[i][key])"
+    return np.array(page.evaluate(read, [plot, trace, keys]), dtype=float)

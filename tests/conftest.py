@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 
 from mpi4py import MPI
@@ -34,6 +35,38 @@ def petsc_options():
     yield options
     for name in options.getAll().keys() - before.keys():
         del options[name]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if (path := shutil.which("chromium")) is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        flags = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
+        yield driver.chromium.launch(executable_path=path, args=flags)
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a folder's report. Whatever a test does there, nothing may fail or be fetched."""
+    page = browser.new_page(viewport={"width": 1200, "height": 900}, reduced_motion="reduce")
+    faults, requests = [], []
+    page.set_default_timeout(120_000)
+    page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("request", lambda request: requests.append(request.url))
+
+    def open_report(folder):
+        page.goto((folder / "report.html").as_uri())
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield open_report
+    page.close()
+    assert faults == []
+    assert len([url for url in requests if not url.startswith(("data:", "blob:"))]) == 1
 
 
 def pytest_runtest_logreport(report):

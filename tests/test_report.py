@@ -2,9 +2,7 @@
 
 import base64
 import json
-import os
 import re
-import shutil
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -33,46 +31,11 @@ from polesweep.physics.surface import Surface
 from polesweep.rational.barycentric import Piecewise, Rational
 from polesweep.surrogate.result import Surrogate, parts_of
 
+from commands import drawn
+
 NAMES = ["<script>", "</script><b>&amp;<!--", '<a href="x">%{x}$y$</a>']
 NATURAL, DAMPING = np.array([1.0, 2.0, 3.0]), np.array([1e-5, 0.02, 1e-3])
 FORCES = np.array([[1.0, 2.0], [3.0, 0.5], [1.0, 4.0]])  # (oscillators, loads)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if (path := shutil.which("chromium")) is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        flags = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
-        yield driver.chromium.launch(executable_path=path, args=flags)
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a folder's report. Whatever a test does there, nothing may fail or be fetched."""
-    page = browser.new_page(viewport={"width": 1200, "height": 900}, reduced_motion="reduce")
-    faults, requests = [], []
-    page.set_default_timeout(120_000)
-    page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("request", lambda request: requests.append(request.url))
-
-    def open_report(folder):
-        page.goto((folder / "report.html").as_uri())
-        page.wait_for_selector("body[data-ready]")
-        return page
-
-    yield open_report
-    page.close()
-    assert faults == []
-    assert len([url for url in requests if not url.startswith(("data:", "blob:"))]) == 1
-
-
-def drawn(page, plot, keys, trace=0):
-    read = "([id, i, keys]) => keys.map(key => document.getElementById(id).data[i][key])"
-    return np.array(page.evaluate(read, [plot, trace, keys]), dtype=float)
 
 
 def data_in(text):

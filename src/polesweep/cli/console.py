@@ -6,6 +6,7 @@ import sys
 import time
 import traceback
 import warnings
+from pathlib import Path
 from typing import Any
 
 from polesweep.errors import AccuracyWarning, InputError, SolveError, StackError
@@ -34,6 +35,19 @@ def say(text: str) -> None:
 def warn(text: object) -> None:
     if speaks():
         print(f"polesweep: warning: {text}", file=sys.stderr, flush=True)
+
+
+def verdict(result: Any, folder: Path) -> str:
+    """The last lines of a sweep, for a surrogate or a family."""
+    stats = result.stats
+    return (
+        f"{'Converged' if result.converged else 'NOT CONVERGED'}: estimated error "
+        f"{result.error_estimate():.1e}, tolerance {result.tol:g}.\n"
+        f"Factorizations: {stats['factorizations']}. "
+        f"Back-substitutions: {stats['back_substitutions']}."
+        f"{' The rest came from the checkpoint.' * stats['resumed']}\n"
+        f"The results are in {folder}; open {folder / 'report.html'}"
+    )
 
 
 class _Progress(logging.Handler):
@@ -68,7 +82,9 @@ def end_with(error: BaseException) -> int:
 
     def report() -> None:
         if expected:
-            print("polesweep:", " ".join(str(error).split()) or "out of memory", file=sys.stderr)
+            cause = " ".join(str(error).split()) or "out of memory"
+            notes = getattr(error, "__notes__", [])
+            print("polesweep:", ". ".join([cause, *notes]), file=sys.stderr)
         elif isinstance(error, KeyboardInterrupt):
             print("polesweep: interrupted", *error.args, sep="; ", file=sys.stderr)
         else:

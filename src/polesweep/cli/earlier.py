@@ -1,18 +1,25 @@
-"""Setting aside what a folder holds, where a new sweep could not give it back. For rank 0."""
+"""Setting aside what a folder holds, where a new sweep could not give it back.
 
+`guarded` is collective, and the rest is for rank 0.
+"""
+
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 
 from polesweep.cli.console import warn
 from polesweep.engine.checkpoint import ABOUT
 from polesweep.engine.fingerprint import agree
-from polesweep.errors import InputError
+from polesweep.errors import ChangedModel, InputError
+from polesweep.parametric import storage as families
+from polesweep.ranks import Comm, on_root
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Core
 
 CHECKPOINT = "checkpoint"
 # The surrogate goes last, so that a job that is killed on the way still sees cause to go on.
-_RESULTS = ("response.csv", "resonances.csv", "report.html", "summary.json", storage.FILE_NAME)
+_TEXTS = "response.csv", "resonances.csv", "report.html", "summary.json"
+_RESULTS = (*_TEXTS, families.FILE_NAME, storage.FILE_NAME)
 
 
 def _move(folder: Path, names: tuple[str, ...], reason: str) -> None:
@@ -27,15 +34,22 @@ def _move(folder: Path, names: tuple[str, ...], reason: str) -> None:
         warn(f"{reason}; what the folder held is now in {place}")
 
 
-def keep_unknown(folder: Path) -> None:
+def _keep_unknown(folder: Path) -> None:
     """Results are of the model of the checkpoint beside them. With none, they may be of any."""
     checkpoint = folder / CHECKPOINT
     if not (checkpoint / ABOUT).exists() and not any(checkpoint.glob("step-*")):
         _move(folder, _RESULTS, "there are results but no checkpoint")
 
 
-def keep_all(folder: Path) -> None:
-    _move(folder, (*_RESULTS, CHECKPOINT), "the model has changed, so the sweep starts afresh")
+def guarded[T](comm: Comm, folder: Path, attempt: Callable[[], T], what: str = "the model") -> T:
+    """Sweep with the folder's checkpoint. Whatever it holds of another model is set aside first."""
+    on_root(comm, lambda: _keep_unknown(folder))
+    reason = f"{what} has changed, so the sweep starts afresh"
+    try:
+        return attempt()
+    except ChangedModel:
+        on_root(comm, lambda: _move(folder, (*_RESULTS, CHECKPOINT), reason))
+    return attempt()
 
 
 def keep_other_outputs(folder: Path, core: Core) -> None:

@@ -44,7 +44,10 @@ def _parser() -> _Parser:
     add("--out", type=Path, metavar="DIR", help="folder for the results (default: CASE-sweep)")
     add("--band", type=float, nargs=2, metavar=("LO", "HI"), help="in Hz (default: the case's)")
     add(
-        "--tol", type=float, help="relative error in the energy norm (default: the case's, or 1e-6)"
+        "--tol",
+        type=float,
+        help="relative error in the energy norm (default: the case's, or 1e-6); with parameters, "
+        "that of the outputs (or 1e-3)",
     )
     add("--output-tol", type=float, metavar="TOL", help="relative error of each output as well")
     add("--points", type=int, default=1000, help="even rows of response.csv (default: 1000)")
@@ -61,7 +64,21 @@ def _parser() -> _Parser:
 
     add = command("eval", "print the outputs of a saved sweep, as a table").add_argument
     add("folder", type=Path, metavar="DIR", help="the folder of a sweep")
-    add("--at", type=float, nargs="+", required=True, metavar="FREQ", help="in Hz")
+    add(
+        "--at",
+        type=float,
+        nargs="+",
+        metavar="FREQ",
+        help="in Hz; with none, a family's resonances",
+    )
+    add(
+        "--set",
+        nargs="+",
+        action="extend",
+        default=[],
+        metavar="NAME=VALUE",
+        help="for a case with parameters, the value of each",
+    )
 
     add = command("check", "compare a saved sweep with fresh full solves", _PETSC).add_argument
     add("folder", type=Path, metavar="DIR", help="the folder of a sweep")
@@ -88,6 +105,16 @@ def _parser() -> _Parser:
     return parser
 
 
+def _refuse_family(command: str, folder: Path) -> None:
+    from polesweep.parametric.storage import find
+
+    if find(folder):
+        raise InputError(
+            f"{folder} is a family of designs, and {command} takes the sweep of one; use eval "
+            "with --set, or sweep the case with values in place of its parameters"
+        )
+
+
 def _run(words: list[str]) -> int:
     cut = words.index("--") if "--" in words else len(words)
     parser = _parser()
@@ -98,6 +125,8 @@ def _run(words: list[str]) -> int:
         return console.DONE
     if arguments.command is None:
         parser.error("give a command, as in: polesweep sweep tuning-fork")
+    if "folder" in arguments and arguments.command != "eval":
+        _refuse_family(arguments.command, arguments.folder)
     return int(import_module(f"polesweep.cli.{arguments.command}").run(arguments))
 
 

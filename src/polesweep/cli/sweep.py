@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 
 from polesweep.arrays import whole_number
-from polesweep.cli import earlier
-from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, warn
+from polesweep.cli import earlier, family
+from polesweep.cli.building import built, ranks_text
+from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, verdict, warn
 from polesweep.cli.forecast import forecast
 from polesweep.cli.results import write_results
 from polesweep.cli.start import start_petsc
 from polesweep.clock import Clock
 from polesweep.engine import groups
 from polesweep.engine.job import stop_on_signals
-from polesweep.errors import ChangedModel, InputError
+from polesweep.errors import InputError
 from polesweep.files import claimed, write_text
 from polesweep.inputs.cases import Case, band_of, checked_band, find_case
 from polesweep.inputs.modules import BlackBox
@@ -54,21 +55,11 @@ def _sweep_black_box(box: BlackBox, plan: dict[str, Any]) -> Surrogate:
 
 
 def _built(case: Case, comm: Comm, plan: dict[str, Any], count: int | None) -> Any:
-    """On this rank's group. The default count depends on the size, which takes a first build."""
-    log.info("building %s", case.name)
-    problem = case.build(groups.split(comm, count or 1), plan["band"])
-    if count is None and not isinstance(problem, BlackBox) and problem.comm.size == comm.size:
-        samples = plan["samples"] if plan["method"] == "fixed" else None
-        if (better := groups.default_count(comm.size, problem.unknowns, samples)) > 1:
-            del problem
-            return case.build(groups.split(comm, better), plan["band"])
-    if count is not None and count > 1 and problem.comm.size == comm.size:
-        warn(f"{case.name} does not build on the comm that it is given, so there is one group")
-    return problem
+    samples = plan["samples"] if plan["method"] == "fixed" else None
+    return built(case.name, lambda group: case.build(group, plan["band"]), comm, count, samples)[0]
 
 
 def _swept(problem: Any, comm: Comm, plan: dict[str, Any], folder: Path) -> Surrogate:
-    """Whatever the folder holds of another model is set aside first."""
     plan = plan | {"across": comm, "checkpoint": folder / earlier.CHECKPOINT}
 
     def attempt() -> Surrogate:
@@ -76,12 +67,7 @@ def _swept(problem: Any, comm: Comm, plan: dict[str, Any], folder: Path) -> Surr
             return _sweep_black_box(problem, plan)
         return sweep(problem, **plan)
 
-    on_root(comm, lambda: earlier.keep_unknown(folder))
-    try:
-        surrogate = attempt()
-    except ChangedModel:
-        on_root(comm, lambda: earlier.keep_all(folder))
-        surrogate = attempt()
+    surrogate = earlier.guarded(comm, folder, attempt)
     on_root(comm, lambda: earlier.keep_other_outputs(folder, parts_of(surrogate)[0]))
     return surrogate
 
@@ -103,6 +89,10 @@ def run(arguments: Namespace) -> int:
         warn(f"there are fewer ranks than {count} groups, so each rank is one")
         count = comm.size
     with clock.phase("assembly"):
+        parametric = bool(case.parameters())  # this runs a Python case
+    if parametric:
+        return family.run(arguments, case, comm, count, folder)
+    with clock.phase("assembly"):
         plan = _plan(arguments, band_of(case, arguments.band), case.settings())
     if arguments.dry_run:
         say(forecast(_built(case, comm, plan, count), comm, plan))
@@ -113,9 +103,7 @@ def run(arguments: Namespace) -> int:
             problem = _built(case, comm, plan, count)
         size = "a black box" if isinstance(problem, BlackBox) else f"{problem.unknowns} unknowns"
         team = groups.Groups(problem.comm, comm)
-        ranks = f"{comm.size} rank{'s' * (comm.size > 1)}"
-        ranks += f" in {team.count} groups" * (team.count > 1)
-        goal = *plan["band"], plan["tol"]
+        goal, ranks = (*plan["band"], plan["tol"]), ranks_text(team)
         log.info("sweeping %g to %g, to a tolerance of %g: %s on %s", *goal, size, ranks)
         surrogate = _swept(problem, comm, plan, folder)
         with clock.phase("output"):
@@ -133,8 +121,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _closing(surrogate: Surrogate, folder: Path) -> str:
-    rows, stats = tables.resonance_rows(surrogate), surrogate.stats
-    labels = parts_of(surrogate)[0].labels
+    rows, labels = tables.resonance_rows(surrogate), parts_of(surrogate)[0].labels
     head = f"resonance {f'{labels.variable} ({labels.unit})':>16}  damping ratio"
     lines = ["", head if rows else "No resonance in the band."]
     lines += [
@@ -143,16 +130,4 @@ def _closing(surrogate: Surrogate, folder: Path) -> str:
     ]
     if len(rows) > _MOST_LISTED:
         lines.append(f"and {len(rows) - _MOST_LISTED} more, in resonances.csv")
-    return "\n".join(
-        [
-            *lines,
-            "",
-            f"{'Converged' if surrogate.converged else 'NOT CONVERGED'}: estimated error "
-            f"{surrogate.error_estimate():.1e}, tolerance {surrogate.tol:g}.",
-            f"Factorizations: {stats['factorizations']}. "
-            f"Back-substitutions: {stats['back_substitutions']}."
-            + " The rest came from the checkpoint."
-            * stats["resumed"],
-            f"The results are in {folder}; open {folder / 'report.html'}",
-        ]
-    )
+    return "\n".join([*lines, "", verdict(surrogate, folder)])

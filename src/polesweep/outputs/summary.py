@@ -16,19 +16,29 @@ _LIBRARIES = ("numpy", "scipy", "mpi4py", "petsc4py", "dolfinx", "gmsh")
 
 
 def summary(surrogate: Surrogate, case: str, ranks: int, seconds: dict[str, float]) -> str:
-    loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
-    error, core = surrogate.error_estimate(), parts_of(surrogate)[0]
-    facts: dict[str, Any] = {
-        "case": case,
+    core = parts_of(surrogate)[0]
+    facts = {
         "band": surrogate.band,
         "tol": surrogate.tol,
         "output_tol": core.output_tol,
         "converged": surrogate.converged,
-        "error_estimate": error if math.isfinite(error) else None,  # JSON has no infinity
+        "error_estimate": surrogate.error_estimate(),
         "not_met": core.shortfalls(),
         "singular_below": core.approximation.start,
         "resonances": len(surrogate.poles()),
         **surrogate.stats,
+    }
+    return as_text(case, facts, ranks, seconds)
+
+
+def as_text(case: str, facts: dict[str, Any], ranks: int, seconds: dict[str, float]) -> str:
+    """The facts of a surrogate or of a family, with those of the run."""
+    loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    error = facts["error_estimate"]
+    facts = {
+        "case": case,
+        **facts,
+        "error_estimate": error if math.isfinite(error) else None,  # JSON has no infinity
         "ranks": ranks,
         "seconds": {phase: round(spent, 3) for phase, spent in seconds.items()},
         "versions": {

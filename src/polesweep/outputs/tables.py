@@ -92,12 +92,15 @@ def response_table(surrogate: Surrogate, points: Array) -> str:
     return _table(surrogate, points, columns)
 
 
+def damping_ratios(poles: Array) -> Array:
+    ratios = poles.imag / np.maximum(np.abs(poles), np.finfo(float).tiny)
+    return np.where(np.abs(ratios) <= UNDAMPED, 0, ratios)
+
+
 def resonance_rows(surrogate: Surrogate) -> list[list[float]]:
     """Damped frequency, damping ratio and natural frequency of each resonance."""
     poles = surrogate.poles()
-    ratios = poles.imag / np.maximum(np.abs(poles), np.finfo(float).tiny)
-    ratios[np.abs(ratios) <= UNDAMPED] = 0
-    return np.column_stack([poles.real, ratios, np.abs(poles)]).tolist()
+    return np.column_stack([poles.real, damping_ratios(poles), np.abs(poles)]).tolist()
 
 
 def resonance_table(surrogate: Surrogate) -> str:

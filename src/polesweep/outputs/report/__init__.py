@@ -1,4 +1,5 @@
 """report.html: one page that opens offline.
 
-`page`, `encoding` and the files ``page.*`` serve any report; the rest is that of a sweep.
+`page`, `encoding` and the files ``page.*`` serve any report; ``family.*`` is that of a family, and
+the rest that of a sweep.
 """

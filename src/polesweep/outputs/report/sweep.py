@@ -26,7 +26,7 @@ def _quantity(value: float, unit: str) -> str:
     return f"{value / factor:.5g}\N{NO-BREAK SPACE}{prefix}{unit}"
 
 
-def _span(ends: Any, unit: str) -> str:
+def span(ends: Any, unit: str) -> str:
     return " to ".join(_quantity(end, unit) for end in ends)
 
 
@@ -34,7 +34,7 @@ def _verdict(core: Core) -> Markup:
     if core.converged:
         return tile("Result", "Converged", "The tolerance is met all over the band.", "good")
     ranges = core.shortfalls()
-    where = ", ".join(_span(ends, core.labels.unit) for ends in ranges[:2])
+    where = ", ".join(span(ends, core.labels.unit) for ends in ranges[:2])
     more = f", and in {len(ranges) - 2} more parts" if len(ranges) > 2 else ""
     detail = f"The tolerance is missed from {where}{more}." if ranges else "No tolerance was set."
     return tile("Result", "Not converged", detail, "bad")
@@ -141,7 +141,7 @@ def report(
         "sweep.html",
         name=name,
         variable=labels.variable.capitalize(),
-        band=_span(surrogate.band, labels.unit),
+        band=span(surrogate.band, labels.unit),
         unknowns=f"{core.stats['unknowns']:,}",
         tiles=Markup("\n".join(tiles)),
         notes=each("li", notes),

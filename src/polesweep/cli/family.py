@@ -1,0 +1,114 @@
+"""``polesweep sweep`` for a case with parameters."""
+
+from argparse import Namespace
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from polesweep.cli import earlier
+from polesweep.cli.building import built, ranks_text
+from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, verdict
+from polesweep.cli.eval import labelled
+from polesweep.cli.forecast import forecast
+from polesweep.clock import Clock
+from polesweep.engine.groups import Groups
+from polesweep.engine.job import stop_on_signals
+from polesweep.errors import InputError
+from polesweep.files import claimed, write_text
+from polesweep.inputs.cases import Case, band_of
+from polesweep.inputs.text import blaming
+from polesweep.outputs import summary
+from polesweep.outputs.report.family import report
+from polesweep.parametric import storage
+from polesweep.parametric.box import as_box
+from polesweep.parametric.family import Family, parts_of
+from polesweep.parametric.refine import center, probe_count
+from polesweep.parametric.sweep import shortfall, sweep_parametric
+from polesweep.progress import log
+from polesweep.ranks import Comm, on_root
+
+_IDENTITY = "the model, an output, a range, the band or the margin"
+
+
+def _plan(arguments: Namespace, case: Case) -> dict[str, Any]:
+    """The arguments of the sweep: the command line's, or else the case's."""
+    plan = case.settings() | {"band": band_of(case, arguments.band), "solver": arguments.solver}
+    idle = {
+        "--method": (arguments.method, "leave it out"),
+        "--samples": (arguments.samples, "set max_sweeps in the case"),
+        "output_tol": (
+            plan.pop("output_tol", arguments.output_tol),
+            "there tol is for the outputs",
+        ),
+    }
+    for name, (given, mend) in idle.items():
+        if given is not None:
+            raise InputError(f"{name} is not for a case with parameters; {mend}")
+    return plan if arguments.tol is None else plan | {"tol": arguments.tol}
+
+
+def run(arguments: Namespace, case: Case, comm: Comm, count: int | None, folder: Path) -> int:
+    with blaming(case.path):
+        box = replace(as_box(case.parameters()), units=case.units())
+    plan, clock = _plan(arguments, case), Clock()
+
+    def first(group: Comm) -> Any:
+        return case.build(group, plan["band"], center(box))
+
+    if arguments.dry_run:
+        say(forecast(built(case.name, first, comm, count, probe_count(box))[0], comm, plan))
+        say("That is for one design. A family takes some tens, and by default keeps each basis.")
+        return DONE
+    stop_on_signals(f"the finished sweeps are kept in {folder}, and the same command resumes")
+    with claimed(comm, folder):
+        with clock.phase("assembly"):
+            problem, group = built(case.name, first, comm, count, probe_count(box))
+        team, size = Groups(problem.comm, comm), f"{problem.unknowns} unknowns"
+        log.info("sweeping %g to %g, for %s: %s on %s", *plan["band"], box, size, ranks_text(team))
+        del problem
+
+        def make_problem(**values: float) -> Any:
+            return case.build(group, plan["band"], values)
+
+        plan |= {"across": comm, "checkpoint": folder / earlier.CHECKPOINT}
+        with clock.phase("sweeps"):
+            attempt = partial(sweep_parametric, make_problem, parameters=box, **plan)
+            family = earlier.guarded(comm, folder, attempt, _IDENTITY)
+        with clock.phase("output"):
+            if team.index == 0:
+                family.save(folder / storage.FILE_NAME)
+            on_root(comm, lambda: write_results(family, case.name, arguments.points, folder))
+        seconds = clock.seconds | {"total": sum(clock.seconds.values())}
+        text = summary.as_text(case.source, _facts(family, team.count), comm.size, seconds)
+        on_root(comm, lambda: write_text(folder / summary.FILE_NAME, text))
+    say(f"\nSweeps: {family.stats['sweeps']}.\n{verdict(family, folder)}")
+    return DONE if family.converged else TOLERANCE_NOT_MET
+
+
+def write_results(family: Family, name: str, points: int, folder: Path) -> None:
+    """The response of the middle design, the resonances of those swept, and the report."""
+    shown, outcome = labelled(family), parts_of(family)[1]
+    swept = sorted(zip(*family.samples.values(), strict=True))
+    designs = [dict(zip(family.parameters, design, strict=True)) for design in swept]
+    frequencies = np.linspace(*family.band, points)
+    write_text(folder / "response.csv", shown.response_table(shown.middle, frequencies))
+    write_text(folder / "resonances.csv", shown.resonance_table(designs))
+    notes = [f"T{shortfall(outcome, family.tol)[1:]}."] if outcome.limit else []
+    write_text(folder / "report.html", report(shown, name, notes))
+
+
+def _facts(family: Family, groups: int) -> dict[str, Any]:
+    stats = {key: value for key, value in family.stats.items() if key != "prediction_errors"}
+    return {
+        "band": family.band,
+        "parameters": family.parameters,
+        "units": parts_of(family)[0].units,
+        "tol": family.tol,
+        "converged": family.converged,
+        "error_estimate": family.error_estimate(),
+        **stats,
+        "groups": groups,
+    }
