@@ -2,6 +2,7 @@
 
 import base64
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
@@ -25,9 +26,9 @@ if TYPE_CHECKING:
     from polesweep.engine.system import System
 
 
-def _key(values: Values) -> str:
-    """Another machine may round the values' last digits differently."""
-    return " ".join(f"{value:.11e}" for value in values.values())
+def _key(numbers: Iterable[float]) -> str:
+    """Another machine, or another unit, may round the last digits differently."""
+    return " ".join(f"{number:.11e}" for number in numbers)
 
 
 def _titles(system: "System") -> str:
@@ -48,7 +49,8 @@ class Shelf:
         """It makes sure that every group, and every stored sample, is of the same family."""
         self._checkpoint, self._recipe = checkpoint, recipe
         band = recipe.band
-        source = json.dumps([box.ranges, [band.lo, band.hi], recipe.margin])
+        ranges = {name: _key(ends) for name, ends in box.ranges.items()}
+        source = json.dumps([ranges, _key([band.lo, band.hi, recipe.margin])])
         if checkpoint and checkpoint.model and checkpoint.model.get("source") != source:
             raise ChangedModel(
                 f"the checkpoint {checkpoint.folder} is for other parameters, ranges, band or "
@@ -77,7 +79,7 @@ class Shelf:
         for step in reversed(self._steps):
             label = step.label
             enough = label["tol"] <= self._recipe.sweep_tol and (label["fields"] or not fields)
-            if enough and _key(label["values"]) == _key(values):
+            if enough and _key(label["values"].values()) == _key(values.values()):
                 return step
         return None
 

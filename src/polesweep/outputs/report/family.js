@@ -3,7 +3,7 @@
 const UNIT = prefixed(DATA.unit, DATA.band[1]);
 const BAND = DATA.band.map((end) => end / UNIT.factor);
 const FREQUENCY = `${DATA.variable} (${UNIT.name})`;
-const SHOWN_DEPTH = 80; // dB that the colours span, at most
+const SHOWN_DEPTH = 100; // dB that the colours span, at most
 
 const titleOf = ({ name, unit }) => literal(unit ? `${name} (${unit})` : name);
 const parameterAxis = (parameter) => axis(titleOf(parameter), { type: parameter.log ? "log" : "linear" });
@@ -31,8 +31,8 @@ function branch(parameter, { frequency, damping }, index) {
 function drawBranches(parameter, plot) {
   const swept = {
     x: Array.from(parameter.samples), y: Array.from(parameter.samples, () => BAND[0]), name: "swept",
-    mode: "markers", cliponaxis: false, hovertemplate: "%{x:.5~g}",
-    marker: { symbol: "line-ns-open", color: SOFT, size: 9 },
+    mode: "markers", hovertemplate: "%{x:.5~g}",
+    marker: { symbol: "line-ns-open", color: SOFT, size: 16 },
   };
   const traces = [...parameter.modes.map((mode, index) => branch(parameter, mode, index)), swept];
   return draw(plot, traces, {
