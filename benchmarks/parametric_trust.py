@@ -1,9 +1,9 @@
 """How far the estimate of a parametric sweep can be trusted, on random small problems.
 
-./run python benchmarks/parametric_trust.py [SEEDS [DIMENSION...]]
+./run python benchmarks/parametric_trust.py [--seeds N] [--parameters D...] [--tol TOL...]
 """
 
-import sys
+import argparse
 import warnings
 from itertools import product
 from statistics import median
@@ -27,9 +27,13 @@ def trial(kind: str, dimension: int, seed: int, tol: float) -> tuple[bool, int, 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ps.AccuracyWarning)
-    seeds, *dimensions = [int(word) for word in sys.argv[1:]] or [2]
-    for dimension in dimensions or [1, 2, 3]:
-        cases = product(KINDS, range(seeds), [1e-2, 1e-3])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=1, help="problems of each kind")
+    parser.add_argument("--parameters", type=int, nargs="+", default=[1, 2])
+    parser.add_argument("--tol", type=float, nargs="+", default=[1e-2, 1e-3])
+    options = parser.parse_args()
+    for dimension in options.parameters:
+        cases = product(KINDS, range(options.seeds), options.tol)
         runs = [trial(kind, dimension, seed, tol) for kind, seed, tol in cases]
         claimed = [excess for converged, _, excess in runs if converged]
         print(

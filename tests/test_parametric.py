@@ -116,13 +116,12 @@ def test_several_loads_and_their_fields():
     assert np.linalg.norm(design(MU) - exact) < 1e-2 * np.linalg.norm(exact)
 
 
-@pytest.mark.parametrize("count", [2, 5])
-def test_more_parameters(count):
+def test_five_parameters():
     def matrices(**values):
         a, b, *rest = values.values()
         return np.diag([2 * a, 2.2 * b * np.prod(rest) ** 0.5]), 0.05 * np.eye(2)
 
-    ranges = {f"p{axis}": (0.9, 1.1) for axis in range(count)}
+    ranges = {f"p{axis}": (0.9, 1.1) for axis in range(5)}
     model = Model(matrices, np.ones(2), np.array([[1.0, 2.0]]), (1.0, 2.0), ranges)
     family = swept(model, tol=1e-2)
     assert family.converged

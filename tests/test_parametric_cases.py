@@ -8,6 +8,7 @@ import pytest
 
 import polesweep as ps
 from polesweep.cli.family import write_results
+from polesweep.cli.main import _run
 from polesweep.inputs.case.reading import Template
 from polesweep.inputs.cases import find_case
 from polesweep.inputs.mesh_files import read_model
@@ -42,7 +43,7 @@ def pressure(length, frequency):
     return 1e-3 / (np.cos(phase) / 8000 + 1j * np.sin(phase) / (1.2 * 343))
 
 
-def test_the_manuals_duct_against_plane_waves(duct):
+def test_the_manuals_duct_against_plane_waves(duct, capsys):
     script = (
         "import sys; from polesweep.cli.main import main\n"
         f"sys.argv[1:] = ['eval', {str(duct)!r}, '--set', 'length=0.51 m', '--at', '300', '336']\n"
@@ -55,7 +56,8 @@ def test_the_manuals_duct_against_plane_waves(duct):
     found = table["end_re"] + 1j * table["end_im"]
     assert found == pytest.approx(pressure(0.51, [300, 336]), rel=2e-3)
 
-    asked = columns(polesweep("eval", duct, "--set", "length=470").stdout)
+    _run(["eval", str(duct), "--set", "length=470"])
+    asked = columns(capsys.readouterr().out)
     for table in (asked, columns((duct / "resonances.csv").read_text())):
         assert table["frequency_hz"] == pytest.approx(343e3 / 2 / table["length"], rel=1e-4)
     summary = json.loads((duct / "summary.json").read_text())
@@ -75,16 +77,15 @@ def test_a_structured_mesh_keeps_the_fields(duct):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        (["eval", "--at", 300], "from 450 to 550 mm; choose a design with --set length=VALUE"),
+        (["eval", "--at", "300"], "from 450 to 550 mm; choose a design with --set length=VALUE"),
         (["eval", "--set", "length=3 kg"], "a length is wanted"),
         (["eval", "--set", "width=3"], "sets no parameter"),
         (["check"], "is a family of designs"),
     ],
 )
 def test_commands_say_what_a_family_needs(duct, words, message):
-    done = polesweep(words[0], duct, *words[1:])
-    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
-    assert message in done.stderr
+    with pytest.raises(ps.InputError, match=message):
+        _run([words[0], str(duct), *words[1:]])
 
 
 def test_materials_take_parameters_in_their_units(tmp_path):

@@ -11,7 +11,7 @@ from polesweep.cli.console import warn
 from polesweep.engine.checkpoint import ABOUT
 from polesweep.engine.fingerprint import agree
 from polesweep.errors import ChangedModel, InputError
-from polesweep.parametric import storage as families
+from polesweep.parametric import finding
 from polesweep.ranks import Comm, on_root
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Core
@@ -19,7 +19,7 @@ from polesweep.surrogate.parts import Core
 CHECKPOINT = "checkpoint"
 # The surrogate goes last, so that a job that is killed on the way still sees cause to go on.
 _TEXTS = "response.csv", "resonances.csv", "report.html", "summary.json"
-_RESULTS = (*_TEXTS, families.FILE_NAME, storage.FILE_NAME)
+_RESULTS = (*_TEXTS, finding.FILE_NAME, storage.FILE_NAME)
 
 
 def _move(folder: Path, names: tuple[str, ...], reason: str) -> None:

@@ -1,61 +1,17 @@
 """``polesweep eval``. It loads neither PETSc nor the basis."""
 
 from argparse import Namespace
-from pathlib import Path
 
 import numpy as np
 
 from polesweep.arrays import numbers
 from polesweep.cli.console import DONE, say, warn
 from polesweep.errors import InputError
-from polesweep.inputs.numerals import shown
-from polesweep.inputs.text import blaming
-from polesweep.inputs.units import quantity, unit_of
-from polesweep.outputs.family_tables import Labelled
 from polesweep.outputs.tables import response_table
-from polesweep.parametric import storage as families
-from polesweep.parametric.box import Box
-from polesweep.parametric.family import Family, parts_of
+from polesweep.parametric.finding import find_family
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Fields
 from polesweep.surrogate.result import Surrogate
-
-
-def labelled(family: Family) -> Labelled:
-    box, outcome = parts_of(family)
-    first = outcome.atlas.samples[0]
-    cases = first.labels.loads or [f"load{i + 1}" for i in range(len(first.live))]
-    return Labelled(family, first.labels, box.units, cases if first.several_loads else [])
-
-
-def _values(words: list[str], box: Box) -> dict[str, float]:
-    values: dict[str, float] = {}
-    like = " ".join(f"{name}=VALUE" for name in box.ranges)
-    for word in words:
-        name, sign, text = (part.strip() for part in word.partition("="))
-        if not sign or name not in box.ranges:
-            raise InputError(f"--set {shown(word)} sets no parameter; write --set {like}")
-        if name in values:
-            raise InputError(f"--set gives {name} twice; eval takes one design at a time")
-        with blaming(f"--set {name}"):
-            if unit_of(text) and name not in box.units:
-                raise InputError("its range has no unit; give a bare number, as the case does")
-            values[name] = quantity(text, box.units.get(name, ""))
-    if len(values) < len(box.ranges):
-        raise InputError(f"this is a family, with {box}; choose a design with --set {like}")
-    return values
-
-
-def _of_family(path: Path, arguments: Namespace) -> str:
-    box, tol, outcome = families.read_core(path)
-    family, values = Family(box, tol, outcome, [], None), _values(arguments.set, box)
-    if not family.converged:
-        warn(f"this family did not meet its tolerance; its estimated error is {outcome.error:.1e}")
-    if arguments.at is None:
-        return labelled(family).resonance_table([values])
-    if not family.output_names:
-        raise InputError("the family has no outputs; leave out --at, for its resonances")
-    return labelled(family).response_table(values, numbers(arguments.at, "--at"))
 
 
 def _of_surrogate(arguments: Namespace) -> str:
@@ -74,6 +30,11 @@ def _of_surrogate(arguments: Namespace) -> str:
 def run(arguments: Namespace) -> int:
     if arguments.petsc:
         raise InputError("eval solves nothing, so it takes no PETSc options; leave out the --")
-    path = families.find(arguments.folder)
-    say((_of_family(path, arguments) if path else _of_surrogate(arguments)).rstrip("\n"))
+    if path := find_family(arguments.folder):
+        from polesweep.cli.eval_family import table
+
+        text = table(path, arguments)
+    else:
+        text = _of_surrogate(arguments)
+    say(text.rstrip("\n"))
     return DONE

@@ -11,7 +11,7 @@ import numpy as np
 from polesweep.cli import earlier
 from polesweep.cli.building import built, ranks_text
 from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, verdict
-from polesweep.cli.eval import labelled
+from polesweep.cli.eval_family import labelled
 from polesweep.cli.forecast import forecast
 from polesweep.clock import Clock
 from polesweep.engine.groups import Groups
@@ -22,7 +22,7 @@ from polesweep.inputs.cases import Case, band_of
 from polesweep.inputs.text import blaming
 from polesweep.outputs import summary
 from polesweep.outputs.report.family import report
-from polesweep.parametric import storage
+from polesweep.parametric import finding
 from polesweep.parametric.box import as_box
 from polesweep.parametric.family import Family, parts_of
 from polesweep.parametric.refine import center, probe_count
@@ -79,7 +79,7 @@ def run(arguments: Namespace, case: Case, comm: Comm, count: int | None, folder:
             family = earlier.guarded(comm, folder, attempt, _IDENTITY)
         with clock.phase("output"):
             if team.index == 0:
-                family.save(folder / storage.FILE_NAME)
+                family.save(folder / finding.FILE_NAME)
             on_root(comm, lambda: write_results(family, case.name, arguments.points, folder))
         seconds = clock.seconds | {"total": sum(clock.seconds.values())}
         text = summary.as_text(case.source, _facts(family, team.count), comm.size, seconds)

@@ -106,9 +106,9 @@ def _parser() -> _Parser:
 
 
 def _refuse_family(command: str, folder: Path) -> None:
-    from polesweep.parametric.storage import find
+    from polesweep.parametric.finding import find_family
 
-    if find(folder):
+    if find_family(folder):
         raise InputError(
             f"{folder} is a family of designs, and {command} takes the sweep of one; use eval "
             "with --set, or sweep the case with values in place of its parameters"

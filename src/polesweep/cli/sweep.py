@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from polesweep.arrays import whole_number
-from polesweep.cli import earlier, family
+from polesweep.cli import earlier
 from polesweep.cli.building import built, ranks_text
 from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, verdict, warn
 from polesweep.cli.forecast import forecast
@@ -91,6 +91,8 @@ def run(arguments: Namespace) -> int:
     with clock.phase("assembly"):
         parametric = bool(case.parameters())  # this runs a Python case
     if parametric:
+        from polesweep.cli import family
+
         return family.run(arguments, case, comm, count, folder)
     with clock.phase("assembly"):
         plan = _plan(arguments, band_of(case, arguments.band), case.settings())

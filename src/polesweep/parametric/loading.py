@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from polesweep.errors import InputError
-from polesweep.parametric import storage
-from polesweep.parametric.family import Family
+from polesweep.parametric.finding import find_family
 from polesweep.ranks import Comm
 from polesweep.surrogate import result
 
@@ -21,8 +20,11 @@ def load(path: str | os.PathLike[str], *, comm: Comm = None, problem: Any = None
         problem: The `Problem` that was swept, or any of a family's, built again. The rows are then
             laid out as its unknowns are, and ``field`` works. It makes the call collective.
     """
-    if (file := storage.find(Path(path))) is None:
+    if (file := find_family(Path(path))) is None:
         return result.load(path, comm=comm, problem=problem)
+    from polesweep.parametric import storage
+    from polesweep.parametric.family import Family
+
     layout = None if problem is None else storage.layout_of(problem)
     if layout is not None and comm is not None:
         raise InputError("a Problem has its own comm; leave comm out")

@@ -17,6 +17,7 @@ from polesweep.files import replacing
 from polesweep.labels import Labels
 from polesweep.parametric.atlas import Atlas
 from polesweep.parametric.box import Box
+from polesweep.parametric.finding import FORMAT
 from polesweep.parametric.refine import Outcome
 from polesweep.parametric.sample import Modal, Record, Sample, SampleFields
 from polesweep.ranks import Comm, even_share, from_each, is_root, together
@@ -24,8 +25,7 @@ from polesweep.rational.regions import Segment
 from polesweep.rows import Names, Transfer, funnel
 from polesweep.surrogate.parts import Fields
 
-FILE_NAME = "family.h5"
-_FORMAT, _VERSION = "polesweep family", 1
+_VERSION = 1
 _ARRAYS = ("poles", "drives", "sketches", "live")
 _ABOUT = ("error", "mesh", "output_names", "several_loads", "stats")
 
@@ -70,7 +70,7 @@ def from_bytes(data: bytes) -> Record:
 
 def _write_core(file: h5py.File, box: Box, tol: float, outcome: Outcome) -> None:
     atlas = outcome.atlas
-    file.attrs["format"], file.attrs["format_version"] = _FORMAT, _VERSION
+    file.attrs["format"], file.attrs["format_version"] = FORMAT, _VERSION
     about = {"parameters": box.ranges, "tol": tol, "limit": outcome.limit, "shaped": atlas.shaped}
     file["about"] = json.dumps(about | {"units": box.units})
     file["band"], file["points"] = [atlas.band.lo, atlas.band.hi], atlas.points
@@ -117,20 +117,6 @@ def save(
             funnel(comm, block, put, len(block), stack)
         with together(comm):
             stack.close()
-
-
-def find(path: Path) -> Path | None:
-    """A family's file, given it or its folder; None for anything else."""
-    file = path / FILE_NAME if path.is_dir() else path
-    return file if _is_family(file) or (file != path and file.is_file()) else None
-
-
-def _is_family(path: Path) -> bool:
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            return bool(file.attrs.get("format") == _FORMAT)
-    except OSError:
-        return False
 
 
 @contextmanager
