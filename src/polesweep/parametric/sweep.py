@@ -103,7 +103,7 @@ def sweep_parametric(
             stack.enter_context(claimed(groups.everyone, Path(checkpoint)))
             stored = Checkpoint(Path(checkpoint), groups.everyone, groups.comm)
         shelf = Shelf(stored, groups, recipe, box, problem._system)
-        sweeper = Sweeper(recipe, groups, shelf, problem, fields)
+        sweeper = Sweeper(recipe, groups, shelf, problem, bool(fields))
         del problem
         outcome = lead(groups.everyone, sweeper, lambda s: refine(s.batch, box, region, tol, cap))
     if outcome.limit and is_root(groups.everyone):

@@ -70,7 +70,7 @@ def _tiles(shown: Labelled) -> list[Markup]:
     verdict = "Converged", "The tolerance is met for all designs, by estimate.", "good"
     if not family.converged:
         verdict = "Not converged", "Some designs miss the tolerance; see the notes.", "bad"
-    measure = "of the outputs and the resonances" if family.output_names else "of the resonances"
+    measure = "of the outputs and the resonances" if family.output_names else "of the solution"
     goal = f"{measure}, against a tolerance of {family.tol:g}".replace("e-0", "e-")
     work = f"with {stats['factorizations']:,} factorizations"
     count = len(family.at(**shown.middle).poles())
