@@ -2,7 +2,7 @@
 
     ./run python benchmarks/parametric.py [--size MM] [--margin SHARE] [--remesh]
 
-It runs on one rank, for about two minutes.
+It runs on one rank, for a few minutes.
 """
 
 import argparse

@@ -129,6 +129,8 @@ class _Run:
 def refine(batch: Batch, box: Box, band: Segment, tol: float, cap: int) -> Outcome:
     """It is deterministic: given the same records, it asks for the same batches again."""
     run, checks, error = _Run(batch, box, band), probe_count(box), np.inf
+    # The grid leaves the faces of a box thinly sampled, and one round of probes often misses that.
+    passes, passed = min(len(box.ranges), 2), 0
     while (left := cap - len(run.misses)) > 0:
         goal, wanted = max(tol, 2 * run.floor), _wanted(run.misses)
         due = [node for node in wanted if wanted[node] > goal and min(map(_step, node)) >= _FINEST]
@@ -136,8 +138,10 @@ def refine(batch: Batch, box: Box, band: Segment, tol: float, cap: int) -> Outco
             due.sort(key=lambda node: -wanted[node])
             run.add([node for node in due if wanted[node] >= wanted[due[0]] / 10][: left - checks])
         elif probes := run.probes(min(checks, left)):
-            error = _SAFETY * run.add(probes).max()
-            if error <= goal:
+            latest = _SAFETY * run.add(probes).max()
+            error = max(error, latest) if passed else latest
+            passed = passed + 1 if latest <= goal else 0
+            if passed == passes:
                 break
         else:
             break
