@@ -12,6 +12,8 @@ import polesweep as ps
 from cases import swept, write
 from models import String, errors
 from outside import outside
+from public_trials import public_trials
+from trials import attempt
 
 
 def matrices(folder, band, load=None, tol=1e-6, **names):
@@ -186,3 +188,10 @@ def test_one_triangle_is_mirrored_and_mismatched_sizes_are_named(comm, shared_pa
         path = write(shared_path / "bad.toml", keys | {"matrices": keys["matrices"] | more})
         with pytest.raises(ps.InputError, match=words):
             ps.read_case(path, band=(1, 2))
+
+
+def test_rounding_errors_beside_an_undamped_pole_are_not_underrated():
+    """One random change spares this frame's mode at 12.476, and rounding errors do not."""
+    outside("systems/bcsstk01.mtx")
+    found = attempt(dict(public_trials())["bcsstk01"](), "greedy", 1e-8)
+    assert found.error <= max(found.estimate, 1e-9)

@@ -92,12 +92,13 @@ def _quantities(folder: Path) -> dict[str, tuple[str, str]]:
     except InputError as error:
         warn(f"the units are left out, as the case cannot be read: {error}")
         return {}
-    if not isinstance(case, CaseFile) or case.keys.physics not in ("elasticity", "acoustics"):
+    keys = case.template.keys if isinstance(case, CaseFile) else None
+    if keys is None or keys.physics not in ("elasticity", "acoustics"):
         return {}
     linear = {"level": "pressure", "transmission_loss": "transmission"}
     return {
         entry.name: (linear.get(entry.quantity, entry.quantity), getattr(entry, "component", ""))
-        for entry in case.keys.output
+        for entry in keys.output
     }
 
 

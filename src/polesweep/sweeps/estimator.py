@@ -40,15 +40,15 @@ def sizes(gaps: Array, solutions: Array, outputs: Array) -> Array:
 
 
 @cache
-def _phases(size: int) -> Array:
-    return np.exp(2j * np.pi * np.random.default_rng(0).random((size, size)))
+def _phases(size: int, draw: int) -> Array:
+    return np.exp(2j * np.pi * np.random.default_rng(draw).random((size, size)))
 
 
-def survey(dense: Dense, points: Array, outputs: Array) -> Survey:
+def survey(dense: Dense, points: Array, outputs: Array, draw: int = 0) -> Survey:
     """``outputs`` has those of each basis vector."""
     model, parts = dense.model, []
     precision = np.finfo(float).eps * (1 + model.unknowns**0.25 / 5)  # longer sums lose more
-    phases = _phases(64 * (model.size // 64 + 1))[: model.size, : model.size]
+    phases = _phases(64 * (model.size // 64 + 1), draw)[: model.size, : model.size]
     changes = (
         precision * np.abs(model.operators) * phases,
         model.rounding.transpose(0, 2, 1) + 0j,
@@ -59,6 +59,16 @@ def survey(dense: Dense, points: Array, outputs: Array) -> Survey:
             moved = [inverse(weighted(weights, solutions, change)) for change in changes]
         parts.append([solutions, *(sizes(gaps, solutions, outputs) for gaps in moved)])
     return Survey(points, *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def surer_noise(dense: Dense, found: Survey, outputs: Array, tol: float) -> Array:
+    """One random change may spare a mode by chance. Where that could matter, try three more."""
+    noise = found.noise.copy()
+    close = np.flatnonzero(noise[:, :-1, 0].max(axis=1) > tol / 100)
+    for draw in range(1, 4) if len(close) else ():
+        again = survey(dense, found.points[close], outputs, draw)
+        noise[close] = np.fmax(noise[close], again.noise)
+    return noise
 
 
 def galerkin_errors(dense: Dense, found: Survey, outputs: Array) -> tuple[Array, Array]:

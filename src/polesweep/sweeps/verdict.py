@@ -11,7 +11,7 @@ from polesweep.rational.dips import dips
 from polesweep.rational.regions import Region, Segment, check_points, sighted
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps import resonances
-from polesweep.sweeps.estimator import Survey, galerkin_errors, sizes, survey
+from polesweep.sweeps.estimator import Survey, galerkin_errors, sizes, surer_noise, survey
 from polesweep.sweeps.fit import Target, fit, partition
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.modes import Modes, find_modes
@@ -102,7 +102,8 @@ class Reading:
         values = found.solutions[:, :-1]
         model = galerkin_errors(self.dense, found, self.outputs)[0]
         errors = 2 * sizes(function(points) - values, values, self.outputs)
-        errors += (model + 2 * found.noise + data_floor(found, self.modes.poles))[:, :-1]
+        noise = surer_noise(self.dense, found, self.outputs, goal.tol)
+        errors += (model + 2 * noise + data_floor(found, self.modes.poles))[:, :-1]
         known = replace(found, floor=found.floor[:, :-1], solutions=values)
         listed, residues = resonances.excited(
             self.dense, self.modes, self.region, known, errors[..., 0], goal.tol
