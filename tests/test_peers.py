@@ -1,13 +1,11 @@
 """The benchmark's peers, and its measure of their errors, against SciPy's direct solves."""
 
 import json
+from importlib import import_module
 
 import numpy as np
 import pytest
 from comparison import report, runs
-from comparison.modal import modal
-from comparison.pymor_greedy import reduced_basis
-from comparison.pymor_krylov import moment_matching
 from comparison.trial import Trial
 from comparison.truth import Truth
 from scipy.sparse.linalg import spsolve
@@ -30,9 +28,12 @@ def solved(request):
 
 
 @pytest.mark.parametrize(
-    ("peer", "accuracy"), [(reduced_basis, 1e-6), (moment_matching, 1e-6), (modal, 2e-2)]
+    ("peer", "accuracy"), [("pymor-greedy", 1e-6), ("pymor-krylov", 1e-6), ("slepc-modal", 2e-2)]
 )
 def test_a_peer_agrees_with_direct_solves(solved, peer, accuracy):
+    # Not at the top: under mpirun, importing pyMOR takes over every rank but the first.
+    module, name = runs.METHODS[peer]
+    peer = getattr(import_module(f"comparison.{module}"), name)
     truth, exact = solved
     trial = Keeping(truth, unit=1.0, limit=np.inf)
     outcome, energy = peer(trial), truth.case.energy()

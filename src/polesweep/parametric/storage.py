@@ -3,7 +3,7 @@
 import io
 import json
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,17 +13,17 @@ import numpy as np
 
 from polesweep.arrays import Array
 from polesweep.errors import InputError
-from polesweep.files import replacing
 from polesweep.labels import Labels
 from polesweep.parametric.atlas import Atlas
 from polesweep.parametric.box import Box
 from polesweep.parametric.finding import FORMAT
 from polesweep.parametric.refine import Outcome
 from polesweep.parametric.sample import Modal, Record, Sample, SampleFields
-from polesweep.ranks import Comm, even_share, from_each, is_root, together
+from polesweep.ranks import Comm, even_share, together
 from polesweep.rational.regions import Segment
-from polesweep.rows import Names, Transfer, funnel
+from polesweep.rows import Names, Transfer
 from polesweep.surrogate.parts import Fields
+from polesweep.surrogate.storage import write
 
 _VERSION = 1
 _ARRAYS = ("poles", "drives", "sketches", "live")
@@ -92,31 +92,14 @@ def _tables(fields: list[SampleFields]) -> dict[str, Array]:
 def save(
     path: Path, box: Box, tol: float, outcome: Outcome, fields: list[SampleFields], comm: Comm
 ) -> None:
-    """Collective. Rank 0 writes, and the others send it their rows a chunk at a time."""
-    counts, tables = from_each(comm, len(fields[0].rows.keys) if fields else 0), _tables(fields)
-    with ExitStack() as stack:
-        with together(comm), ExitStack() as opening:
-            if is_root(comm):
-                if not path.parent.is_dir() or path.is_dir():
-                    raise InputError(f"cannot save to {path}; name a file in a folder that exists")
-                file = opening.enter_context(h5py.File(opening.enter_context(replacing(path)), "w"))
-                _write_core(file, box, tol, outcome)
-                for index, own in enumerate(fields):
-                    _write_modal(file, f"fields/{index}", own.coordinates)
-                if fields:
-                    file["rows_by_rank"] = counts
-                for name, table in tables.items():
-                    file.create_dataset(name, (sum(counts), *table.shape[:-1]), table.dtype)
-                stack.push(opening.pop_all())
-        for name, table in tables.items():
+    """Collective."""
 
-            def put(place: slice, values: Array, name: str = name) -> None:
-                file[name][place] = values.T if file[name].ndim == 2 else values[0]
+    def head(file: h5py.File) -> None:
+        _write_core(file, box, tol, outcome)
+        for index, own in enumerate(fields):
+            _write_modal(file, f"fields/{index}", own.coordinates)
 
-            block = np.atleast_2d(table)
-            funnel(comm, block, put, len(block), stack)
-        with together(comm):
-            stack.close()
+    write(path, comm, head, _tables(fields))
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """The HDF5 file of a surrogate. docs/files.md describes it."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -51,34 +51,43 @@ def _write_core(file: h5py.File, core: Core) -> None:
             file[f"pieces/{index}/{name}"] = getattr(piece, name)
 
 
-def save(path: Path, core: Core, fields: Fields) -> None:
-    """Collective. Rank 0 writes, and the others send it their rows a chunk at a time."""
-    comm, size = fields.comm, len(fields.basis)
-    counts = from_each(comm, len(fields.keys))
-    tables = {"basis": fields.basis, "keys": fields.keys.astype(np.int64)}
-    if fields.orientations is not None:
-        tables["orientations"] = fields.orientations
+def write(
+    path: Path, comm: Comm, head: Callable[[h5py.File], None], tables: dict[str, Array]
+) -> None:
+    """Collective. Rank 0 writes the ``head``, and then everyone's rows, a chunk at a time.
+
+    Each of the ``tables`` has this rank's rows along its last axis; ``keys`` is among them, if any.
+    """
+    counts = from_each(comm, len(tables.get("keys", ())))
     with ExitStack() as stack:
-        with together(comm):
+        with together(comm), ExitStack() as opening:
             if is_root(comm):
                 if not path.parent.is_dir() or path.is_dir():
                     raise InputError(f"cannot save to {path}; name a file in a folder that exists")
-                with ExitStack() as opening:
-                    draft = opening.enter_context(replacing(path))
-                    file = opening.enter_context(h5py.File(draft, "w"))
-                    _write_core(file, core)
+                file = opening.enter_context(h5py.File(opening.enter_context(replacing(path)), "w"))
+                head(file)
+                if tables:
                     file["rows_by_rank"] = counts
-                    for name, table in tables.items():
-                        file.create_dataset(name, (sum(counts), *table.shape[:-1]), table.dtype)
-                    stack.push(opening.pop_all())
+                for name, table in tables.items():
+                    file.create_dataset(name, (sum(counts), *table.shape[:-1]), table.dtype)
+                stack.push(opening.pop_all())
         for name, table in tables.items():
 
             def put(place: slice, values: Array, name: str = name) -> None:
-                file[name][place] = values.T if name == "basis" else values[0]
+                file[name][place] = values.T if file[name].ndim == 2 else values[0]
 
-            funnel(comm, np.atleast_2d(table), put, size, stack)
+            block = np.atleast_2d(table)
+            funnel(comm, block, put, len(block), stack)
         with together(comm):
             stack.close()
+
+
+def save(path: Path, core: Core, fields: Fields) -> None:
+    """Collective."""
+    tables = {"basis": fields.basis, "keys": fields.keys.astype(np.int64)}
+    if fields.orientations is not None:
+        tables["orientations"] = fields.orientations
+    write(path, fields.comm, lambda file: _write_core(file, core), tables)
 
 
 def locate(path: Path) -> Path:

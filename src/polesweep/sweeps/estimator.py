@@ -62,11 +62,11 @@ def survey(dense: Dense, points: Array, outputs: Array, draw: int = 0) -> Survey
 
 
 def surer_noise(dense: Dense, found: Survey, outputs: Array, tol: float) -> Array:
-    """One random change may spare a mode by chance. Where that could matter, try three more."""
+    """One random change may spare a mode by chance. Where that could matter, try another."""
     noise = found.noise.copy()
     close = np.flatnonzero(noise[:, :-1, 0].max(axis=1) > tol / 100)
-    for draw in range(1, 4) if len(close) else ():
-        again = survey(dense, found.points[close], outputs, draw)
+    if len(close):
+        again = survey(dense, found.points[close], outputs, draw=1)
         noise[close] = np.fmax(noise[close], again.noise)
     return noise
 
