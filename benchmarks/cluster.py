@@ -88,7 +88,7 @@ def million() -> Iterator[str]:
 
 
 def model() -> Iterator[str]:
-    """Not a measurement: docs/clusters.md states what it assumes."""
+    """Not a measurement: docs/clusters.md says what it assumes."""
     base, one, two = fork(LARGE), fork(MEDIUM)["seconds"], fork(MEDIUM, 2)["seconds"]
     gains = {name: min(max(log2(one[name] / two[name]), 0), 1) for name in GROWTH}
     gains["interpolation"] = 0  # rank 0 does it alone
