@@ -1,6 +1,9 @@
 """The basis, the solver and the affine residual."""
 
 import gc
+from contextlib import suppress
+
+from mpi4py import MPI
 
 import numpy as np
 import pytest
@@ -161,19 +164,25 @@ def test_sweeps_and_fields_leave_no_communicator_behind(comm):
         return [surrogate.field(1.5).x.array.copy() for _ in range(20)][-1]
 
     def free():
-        """MPI hands out a fixed number of them, and the lowest first."""
+        """MPICH has a fixed number of them. Their handles come back in any order."""
         gc.collect()
-        copies = [comm.Dup() for _ in range(50)]
-        handles = sorted(copy.py2f() for copy in copies)
+        copies = []
+        with suppress(MPI.Exception):
+            while len(copies) < 100_000:
+                copies.append(MPI.COMM_SELF.Dup())
         for copy in copies:
             copy.Free()
-        return handles
+        return len(copies)
 
+    gc.collect()  # PETSc frees what earlier tests left only when the next problem is built
     np.testing.assert_allclose(sweep_and_look(), 1 / (1 + 1.5j))
     before = free()
     for _ in range(5):
         sweep_and_look()
     assert free() == before
+    held = comm.Dup()
+    assert free() == before - 1
+    held.Free()
 
 
 @pytest.mark.parametrize("how", [{}, {"method": "fixed", "samples": 6}], ids=str)

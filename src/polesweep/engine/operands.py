@@ -204,8 +204,7 @@ def load_cases(layout: Layout, operand: Any, name: str) -> tuple[Array, bool]:
         operand = operand.toarray()
     if isinstance(operand, np.ndarray) and operand.ndim == 2:
         cases = operand.shape[0] if operand.shape[1] == layout.size else operand.shape[1]
-        if len(operand) != layout.size or not operand.size:
-            _require(layout, name, operand.shape, (layout.size, max(cases, 1)))
+        _require(layout, name, operand.shape, (layout.size, max(cases, 1)))
         operand = list(np.asarray(operand).T)
     if isinstance(operand, list | tuple) and operand and not np.isscalar(operand[0]):
         return np.array([vector(layout, case, name) for case in operand]), True
