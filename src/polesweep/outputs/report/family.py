@@ -9,7 +9,7 @@ import numpy as np
 from polesweep.arrays import Array
 from polesweep.outputs.family_tables import Labelled, is_wide, spread
 from polesweep.outputs.report.encoding import packed, quantized
-from polesweep.outputs.report.page import Markup, each, fill, page, tile
+from polesweep.outputs.report.page import Markup, fill, page, tile
 from polesweep.outputs.report.sweep import span
 from polesweep.outputs.tables import damping_ratios
 
@@ -108,7 +108,6 @@ def report(shown: Labelled, name: str, notes: Sequence[str] = ()) -> str:
         parameters=", ".join(family.parameters),
         unknowns=f"{family.stats['unknowns']:,}",
         tiles=Markup("\n".join(_tiles(shown))),
-        notes=each("li", notes),
     )
     data = {
         "variable": labels.variable.capitalize(),
@@ -119,4 +118,4 @@ def report(shown: Labelled, name: str, notes: Sequence[str] = ()) -> str:
         "parameters": [_parameter(shown, each, len(kept)) for each in family.parameters],
         "misses": packed(np.clip(family.stats["prediction_errors"][1:], 1e-16, 1e3)),
     }
-    return page(f"{name}: parametric sweep", body, data, ["family.js"])
+    return page(f"{name}: parametric sweep", body, notes, data, ["family.js"])

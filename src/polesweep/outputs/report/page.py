@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from html import escape
 from importlib.resources import files
 from importlib.util import find_spec
@@ -32,10 +32,6 @@ def fill(name: str, /, **values: str) -> Markup:
     return _fill(_asset(name), values)
 
 
-def each(tag: str, texts: Iterable[str]) -> Markup:
-    return Markup("\n".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts))
-
-
 def tile(label: str, value: str, detail: str, tone: str = "") -> Markup:
     """A headline figure. Its ``tone`` may be ``good`` or ``bad``."""
     template = '<div class="tile $tone"><h2>$label</h2><strong>$value</strong><p>$detail</p></div>'
@@ -55,7 +51,7 @@ def _digest(script: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
 
 
-def page(title: str, body: Markup, data: Any, scripts: Sequence[str]) -> str:
+def page(title: str, body: Markup, notes: Sequence[str], data: Any, scripts: Sequence[str]) -> str:
     """The whole file. The browser runs no scripts but these, and may fetch nothing.
 
     Args:
@@ -69,6 +65,7 @@ def page(title: str, body: Markup, data: Any, scripts: Sequence[str]) -> str:
         digests=Markup(f"{_digest(library)} {_digest(own)}"),
         style=Markup(_asset("page.css")),
         body=body,
+        notes=Markup("\n".join(f"<li>{escape(note)}</li>" for note in notes)),
         data=Markup(as_json(data)),
         library=Markup(library),
         script=Markup(own),

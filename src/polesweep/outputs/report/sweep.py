@@ -10,7 +10,7 @@ from polesweep.outputs.report.cost import cost
 from polesweep.outputs.report.curves import response
 from polesweep.outputs.report.encoding import packed
 from polesweep.outputs.report.modes import strongest_first
-from polesweep.outputs.report.page import Markup, each, fill, page, tile
+from polesweep.outputs.report.page import Markup, fill, page, tile
 from polesweep.outputs.report.shapes import Shapes
 from polesweep.outputs.tables import resonance_rows
 from polesweep.surrogate.parts import Core
@@ -144,7 +144,6 @@ def report(
         band=span(surrogate.band, labels.unit),
         unknowns=f"{core.stats['unknowns']:,}",
         tiles=Markup("\n".join(tiles)),
-        notes=each("li", notes),
     )
     data = {
         "name": name,
@@ -155,4 +154,4 @@ def report(
         "resonances": _resonances(surrogate),
         "shapes": shapes.data() if shapes else None,
     }
-    return page(f"{name}: {labels.variable} sweep", body, data, _SCRIPTS)
+    return page(f"{name}: {labels.variable} sweep", body, notes, data, _SCRIPTS)
