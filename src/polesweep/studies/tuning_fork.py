@@ -5,8 +5,6 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from polesweep.engine.stack import PETSc
-
 import numpy as np
 
 from polesweep.engine.job import limited_threads
@@ -75,10 +73,6 @@ def _draw(
 
 
 def run(comm: Comm, folder: Path, quick: bool) -> None:
-    options = PETSc.Options()
-    if not options.hasName("mat_mumps_icntl_7"):
-        options["mat_mumps_icntl_7"] = 2  # AMF: the ordering that factors this fork fastest
-        options.getInt("mat_mumps_icntl_7")  # or, with all cached, PETSc warns that it is unused
     log.info("meshing and assembling the fork")
     fork = _fork(comm, _COARSE if quick else None)
     cache = Cache(comm, folder / "cache" / comm.bcast(fork.fingerprint))
