@@ -49,6 +49,9 @@ def stack_wide(rows: list[Array], size: int = 0) -> Array:
 
 def mixed_product(left: Array, right: Array) -> Array:
     """``left @ right``, with no complex copy of a large real ``right``."""
+    if right.size < 2**14 and right.ndim == 2:
+        rows = left.reshape(prod(left.shape[:-1]), len(right))
+        return (rows @ right).reshape(*left.shape[:-1], right.shape[1])
     if np.iscomplexobj(left) and not np.iscomplexobj(right):
         return _by_parts(left, right)
     inner = len(right)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import zgetrf, zgetrs
 
-from polesweep.arrays import Array
+from polesweep.arrays import Array, mixed_product
 from polesweep.engine import spectrum
 from polesweep.engine.reduced import Reduced, weighted
 
@@ -34,7 +34,7 @@ class Dense:
         self.model, self._origin, self._scale, self._asked = model, origin, scale, 0
         self._sound = True  # whether the decomposition has been accurate, at most points
         self._smaller: dict[int, Dense] = {}
-        self._transposes = model.operators.transpose(0, 2, 1).astype(complex, order="C")
+        self._transposes = np.ascontiguousarray(model.operators.transpose(0, 2, 1))
 
     @cached_property
     def spectrum(self) -> spectrum.Spectrum | None:
@@ -50,7 +50,7 @@ class Dense:
 
     def products(self, vector: Array) -> Array:
         """With each of the model's matrices."""
-        return vector @ self._transposes
+        return np.array([mixed_product(vector, matrix) for matrix in self._transposes])
 
     def solve(self, points: Array, strictly: bool = True) -> Array:
         """The Galerkin solutions' coordinates: (points, cases, size)."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polesweep.arrays import Array, ratio, widen
+from polesweep.arrays import Array, mixed_product, ratio, widen
 from polesweep.engine.coefficients import Theta, evaluate
 
 
@@ -80,5 +80,5 @@ def weighted(weights: Array, rows: Array, matrices: Array) -> Array:
     result = np.zeros((*rows.shape[:2], matrices.shape[2]), dtype=complex)
     with np.errstate(all="ignore"):
         for column, matrix in zip(weights.T, matrices, strict=True):
-            result += column[:, None, None] * (flat @ matrix).reshape(result.shape)
+            result += column[:, None, None] * mixed_product(flat, matrix).reshape(result.shape)
     return result

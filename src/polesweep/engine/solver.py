@@ -74,17 +74,17 @@ class Solver:
             )
         return ksp
 
-    def _mumps(self) -> PETSc.Mat | None:
+    def _uses_mumps(self) -> bool:
         pc = self._ksp.pc
-        direct = pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
-        return pc.getFactorMatrix() if direct else None
+        return pc.getType() in ("lu", "cholesky") and pc.getFactorSolverType() == "mumps"
+
+    def _mumps(self) -> PETSc.Mat | None:
+        return self._ksp.pc.getFactorMatrix() if self._uses_mumps() else None
 
     @property
     def width(self) -> int:
         """How many right-hand sides a solve takes in less than twice the time of one."""
-        pc = self._ksp.pc
-        direct = self._ksp.getType() == "preonly" and pc.getType() in ("lu", "cholesky")
-        return 4 if direct and pc.getFactorSolverType() == "mumps" else 1
+        return 4 if self._ksp.getType() == "preonly" and self._uses_mumps() else 1
 
     def _fill(self, weights: Array) -> None:
         self._matrix.zeroEntries()

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyroots
 from scipy.linalg import eigh
 
-from polesweep.arrays import Array
+from polesweep.arrays import Array, mixed_product
 from polesweep.engine.coefficients import exponents, taylor
 from polesweep.engine.reduced import Reduced
 
@@ -33,8 +33,7 @@ class Spectrum:
             gains = 1 / (a[:, None, None] + b[:, None, None] * self.values)
 
         def solve(loads: Array) -> Array:
-            parts = (loads.reshape(-1, loads.shape[2]) @ self.duals).reshape(*loads.shape[:2], -1)
-            return ((gains * parts).reshape(-1, len(self.values)) @ self.modes).reshape(loads.shape)
+            return mixed_product(gains * mixed_product(loads, self.duals), self.modes)
 
         return solve
 
@@ -44,7 +43,7 @@ class Spectrum:
         with np.errstate(all="ignore"):
             roots = [polyroots(self.polynomials @ [1, value]) for value in self.values]
         poles = self.origin + self.scale * np.concatenate([np.zeros(0, complex), *roots])
-        return poles, np.repeat(self.modes, list(map(len, roots)), axis=0)
+        return poles, np.repeat(self.modes + 0j, list(map(len, roots)), axis=0)
 
 
 def _is_symmetric(model: Reduced) -> bool:
@@ -81,7 +80,7 @@ def _pencil(model: Reduced, origin: complex, scale: float) -> Spectrum:
 
     def spectrum(values: Array, modes: Array, duals: Array, change: Array) -> Spectrum:
         polynomials = None if coefficients is None else coefficients @ change
-        parts = values, modes.T.astype(complex), duals.T.astype(complex)
+        parts = values, modes.T.copy(), duals.T.copy()
         return Spectrum(
             *parts,
             lambda at: model.weights(at, strictly=False) @ change,

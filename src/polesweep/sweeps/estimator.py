@@ -49,10 +49,7 @@ def survey(dense: Dense, points: Array, outputs: Array, draw: int = 0) -> Survey
     model, parts = dense.model, []
     precision = np.finfo(float).eps * (1 + model.unknowns**0.25 / 5)  # longer sums lose more
     phases = _phases(64 * (model.size // 64 + 1), draw)[: model.size, : model.size]
-    changes = (
-        precision * np.abs(model.operators) * phases,
-        model.rounding.transpose(0, 2, 1) + 0j,
-    )
+    changes = precision * np.abs(model.operators) * phases, model.rounding.transpose(0, 2, 1)
     for some, solutions, inverse in dense.chunks(points):
         weights = model.weights(some)
         with np.errstate(all="ignore"):

@@ -21,7 +21,7 @@ from polesweep.sweeps.fit import join
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.sampler import Sampler
 from polesweep.sweeps.smoothness import rough_points
-from polesweep.sweeps.verdict import Reading
+from polesweep.sweeps.verdict import Examination
 
 
 def in_order(points: Array, region: Region) -> list[Sample]:
@@ -63,5 +63,5 @@ def _judged(
     """By the problem's projection on the snapshots."""
     dense = Dense(engine.reduced(), *interior(region))
     kinks = rough_points(dense.model.thetas + dense.model.load_thetas, region)
-    reading = Reading.of(dense, engine.output_map(), region, kinks, goal.tol)
-    return reading.judge(function, reading.points_for(function), goal, nodes)
+    examined = Examination.of(dense, engine.output_map(), region, kinks, goal.tol)
+    return examined.judge(function, examined.points_for(function), goal, nodes)

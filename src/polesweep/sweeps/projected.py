@@ -20,7 +20,7 @@ from polesweep.sweeps.estimator import galerkin_errors, survey
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.sampler import aside
 from polesweep.sweeps.smoothness import rough_points
-from polesweep.sweeps.verdict import Reading, data_floor
+from polesweep.sweeps.verdict import Examination, data_floor
 
 if TYPE_CHECKING:
     from polesweep.engine.snapshots import AffineEngine
@@ -164,16 +164,16 @@ class Loop:
                 break
         return True
 
-    def _read(self) -> Reading:
+    def _examine(self) -> Examination:
         outputs = self._engine.output_map()
-        reading = Reading.of(self._dense, outputs, self._region, self._kinks, self._goal.tol)
-        self._poles = reading.modes.poles
-        return reading
+        examined = Examination.of(self._dense, outputs, self._region, self._kinks, self._goal.tol)
+        self._poles = examined.modes.poles
+        return examined
 
-    def _conclude(self, reading: Reading, goal: Goal) -> Approximation:
-        function, points = reading.interpolant(goal, self._seeds)
+    def _conclude(self, examined: Examination, goal: Goal) -> Approximation:
+        function, points = examined.interpolant(goal, self._seeds)
         self._seeds = np.concatenate([piece.nodes for piece in function.pieces])
-        found = reading.judge(function, points, goal, np.append(self._earlier, self._shifts))
+        found = examined.judge(function, points, goal, np.append(self._earlier, self._shifts))
         self.drowned = self._is_drowned(found)
         return found
 
@@ -200,18 +200,22 @@ class Loop:
         for _ in range(_ROUNDS):
             if not going:
                 break
-            reading, size, blind = self._read(), self._dense.model.size, goal.outputs is None
-            if replaceable and reading.region == self._region and self._is_swamped(reading.peaks()):
+            examined, size, blind = self._examine(), self._dense.model.size, goal.outputs is None
+            if (
+                replaceable
+                and examined.region == self._region
+                and self._is_swamped(examined.peaks())
+            ):
                 return None
-            going = self._clear(reading.peaks(), cap)
+            going = self._clear(examined.peaks(), cap)
             if going and self._dense.model.size == size:
-                found = self._conclude(reading, goal)
+                found = self._conclude(examined, goal)
                 going = self._clear(_doubtful(found, goal), cap)
                 if self._dense.model.size == size and not (goal.output_tol and blind):
                     return found
         reached = float(np.median(self._excess(self._coarse).max(axis=1))) * goal.tol
         return self._conclude(
-            self._read(), replace(goal, tol=float(np.clip(reached, goal.tol, 1e-2)))
+            self._examine(), replace(goal, tol=float(np.clip(reached, goal.tol, 1e-2)))
         )
 
 

@@ -46,7 +46,7 @@ def regular_part(dense: Dense, region: Region, tol: float) -> Region:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Examination:
     """A reduced model, whose last load case is the scout, with its poles."""
 
     dense: Dense
@@ -57,7 +57,9 @@ class Reading:
     modes: Modes
 
     @classmethod
-    def of(cls, dense: Dense, outputs: Array, band: Region, kinks: Array, tol: float) -> "Reading":
+    def of(
+        cls, dense: Dense, outputs: Array, band: Region, kinks: Array, tol: float
+    ) -> "Examination":
         region = regular_part(dense, band, tol)
         return cls(dense, outputs, band, region, kinks, find_modes(dense, region, kinks))
 
