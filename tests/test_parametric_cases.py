@@ -88,6 +88,16 @@ def test_commands_say_what_a_family_needs(duct, words, message):
         _run([words[0], str(duct), *words[1:]])
 
 
+def test_a_value_in_another_unit_is_told_the_ranges(duct):
+    with pytest.warns(ps.AccuracyWarning, match=r"450 to 550 mm \(a bare value is in mm"):
+        ps.load(duct).at(length=0.5)
+
+
+def test_a_case_is_not_called_a_damaged_result(duct):
+    with pytest.raises(ps.InputError, match=r"is a case, not a result.*duct-sweep"):
+        _run(["eval", str(duct.parent / "duct.toml"), "--at", "300"])
+
+
 def test_materials_take_parameters_in_their_units(tmp_path):
     ranges = '[parameters]\nrho = ["1 g/L", "0.002 g/cm^3"]\nZ = [4e3, 9e3]'
     text = CASE.replace("[parameters]", ranges).replace("density = 1.2", 'density = "$rho"')
@@ -111,6 +121,7 @@ def test_materials_take_parameters_in_their_units(tmp_path):
         ('"$length" }', '"2 * $length" }', "write a parameter alone"),
         ("density = 1.2", 'density = "$length"', r"material.*density.*a density is wanted"),
         ("[sweep]", "[sweep]\nmax_sweeps = 0", "max_sweeps"),
+        ('[parameters]\nlength = ["450 mm", "550 mm"]', "", "names a parameter"),
     ],
 )
 def test_bad_parameters(tmp_path, old, new, message):

@@ -247,3 +247,13 @@ def test_bad_arguments_are_named(arguments, words):
 def test_a_bad_black_box_is_named(function, error, words):
     with pytest.raises(error, match=words):
         ps.sweep(function, BAND)
+
+
+@pytest.mark.filterwarnings("ignore::polesweep.AccuracyWarning")
+def test_a_sweep_that_gains_no_digit_points_to_the_units(caplog):
+    problem = ps.Problem.polynomial(
+        [sp.diags(np.arange(1.0, 401)), (1e-6j - 1) * sp.eye(400)], np.ones(400)
+    )
+    with caplog.at_level("INFO", "polesweep"):
+        ps.sweep(problem, (0.5, 300.5), method="greedy", samples=51)
+    assert caplog.text.count("check the units") == 1

@@ -100,6 +100,11 @@ def _from_text(value: str, unit: str) -> complex:
         found = complex(number(real or "0"), number(sign + (before or after)))
     elif match := _REAL.fullmatch(text):
         found, rest = number(match[1] + match[2]), match[3]
+    elif text.startswith("$"):
+        raise InputError(
+            f"{shown(value)} names a parameter; give a number, or its range under [parameters], "
+            "which only the model may use"
+        )
     else:
         raise InputError(f"{shown(value)} does not begin with a number; {_example(unit)}")
     return found * conversion(rest, unit)

@@ -83,7 +83,10 @@ class Family:
         beyond = (np.abs(points) > 1 + 1e-9).reshape(-1, points.shape[-1]).any(axis=0)
         if beyond.any():
             name, (lo, hi) = list(self._box.ranges.items())[beyond.argmax()]
-            message = f"{name} is outside {lo:g} to {hi:g}, where the tolerance does not hold"
+            span = f"{lo:g} to {hi:g}"
+            if unit := self._box.units.get(name):
+                span += f" {unit} (a bare value is in {unit})"
+            message = f"{name} is outside {span}, where the tolerance does not hold"
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return points
 

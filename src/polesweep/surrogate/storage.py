@@ -95,6 +95,11 @@ def locate(path: Path) -> Path:
     file = path / FILE_NAME if path.is_dir() else path
     if not file.is_file():
         raise InputError(f"there is no surrogate at {file}; give the folder that a sweep wrote")
+    if file.suffix.lower() in (".toml", ".py") and not h5py.is_hdf5(file):
+        raise InputError(
+            f"{file} is a case, not a result; give the folder that its sweep wrote, which by "
+            f"default is {file.stem}-sweep"
+        )
     return file
 
 

@@ -29,6 +29,11 @@ _MODEL_SHARE = 0.6  # of the tolerance; the rest is for interpolation and roundi
 # In back-substitutions, with the projection: a step for one vector, and for each further one.
 _STEP_COST, _VECTOR_COST = 2.0, 0.8
 _ROUNDS = 30  # of finding the peaks, and mending the model on them
+_LONG = 50  # steps, after which a sweep with no correct digit is worth a word
+_CROWDED = (
+    "the band seems to hold a great many resonances. If you expect few, check the units of the "
+    "mesh, the materials and the band: a bare number is in metres, Pa or Hz"
+)
 
 
 class Loop:
@@ -122,6 +127,8 @@ class Loop:
             if self.steps % 10 == 0:
                 error = min(excess.max() * _MODEL_SHARE * self._goal.tol, 1)
                 log.info("step %d: estimated error %.0e", self.steps, error)
+                if self.steps == _LONG and error == 1:
+                    log.info(_CROWDED)
             if not grew:
                 return False
         return True
