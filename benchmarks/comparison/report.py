@@ -90,6 +90,7 @@ def _draw(axes: Any, group: list[Result]) -> None:
         axes.plot(result["full_solves"], result["error"], end, color=style["color"], markersize=8)
     axes.axhline(group[0]["tolerance"], color="gray", linewidth=0.8)
     axes.set(xscale="log", yscale="log", title=_title(group[0]))
+    axes.set_xlim(1, max(10, axes.get_xlim()[1]))
     axes.set(xlabel="time, in full solves", ylabel="true error")
 
 
