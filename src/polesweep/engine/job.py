@@ -69,10 +69,15 @@ def stop_on_signals(note: str) -> None:
 
 
 @contextmanager
-def unbroken() -> Iterator[None]:
-    """A signal takes effect when the block has ended, so that its work is saved."""
+def unbroken(comm: Comm = None) -> Iterator[None]:
+    """A signal takes effect when the block has ended, so that its work is saved.
+
+    No rank of ``comm`` starts until all are in the block. A late one would take the signal at
+    once, and leave the others waiting for it.
+    """
     before, _STOP.depth = _STOP.depth, _STOP.depth + 1
     try:
+        from_each(comm, None)
         yield
     finally:
         _STOP.depth = before

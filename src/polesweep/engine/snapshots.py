@@ -118,7 +118,7 @@ class AffineEngine:
 
     def series(self, wanted: Sample) -> Array:
         """This rank's rows of what `snapshots` gives the coordinates of."""
-        with unbroken():
+        with unbroken(self._system.comm):
             return self.ledger.series(wanted, lambda: self._solved(*wanted), lambda: self.names)
 
     def snapshots(self, mu: complex, count: int = 1, step: float = 1.0) -> Array:
@@ -202,7 +202,7 @@ class AffineEngine:
             if self.real and not self.basis.size and len(block) < self.width:
                 block = np.concatenate([block, self._seeds(self.width - len(block))])
         self.steps += 1
-        with unbroken():
+        with unbroken(system.comm):
             answers, old = self.solver.substitute(block), self.basis.size
             with self.clock.phase("basis"):
                 self.basis.extend(answers)
