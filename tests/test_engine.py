@@ -234,15 +234,18 @@ def test_a_bulky_model_drops_the_first_ordering(petsc_options, shape, bulky):
     def forecast():
         solver = Solver(system.operators, Clock())
         operations = solver.forecast(system.weights(0))[2]
+        minimum_fill = solver._mumps().getMumpsInfog(7) == 2
         solver.destroy()
-        return operations
+        return operations, minimum_fill
 
     solver = Solver(system.operators, Clock())
     solver.factor(system.weights(0))
     assert (solver.factorizations, np.allclose(solver.solve(system.load(0)), 1)) == (1, True)
     solver.destroy()
-    ours, petsc_options["mat_mumps_icntl_7"] = forecast(), 2
-    assert (ours < forecast()) == bulky
+    (ours, kept), petsc_options["mat_mumps_icntl_7"] = forecast(), 2
+    assert kept != bulky
+    # On three ranks or more, MUMPS's count varies by a per cent from one analysis to the next.
+    assert ours / forecast()[0] < (0.75 if bulky else 1.05)
 
 
 def test_one_pass_over_the_factors_serves_eight_loads():
