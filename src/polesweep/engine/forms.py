@@ -93,7 +93,10 @@ def _compiled(form: Any, space: Any, count: int, name: str) -> Any:
 
 def assemble_matrix(form: Any, space: Any, bcs: tuple[Any, ...], name: str) -> PETSc.Mat:
     """With zeros in the rows and columns under the Dirichlet conditions."""
-    matrix = petsc.assemble_matrix(_compiled(form, space, 2, name), list(bcs), diag=0.0)
+    compiled = _compiled(form, space, 2, name)
+    # A vector field's entries go in two or three times as fast in blocks.
+    kind = "baij" if space.dofmap.index_map_bs > 1 else None
+    matrix = petsc.assemble_matrix(compiled, list(bcs), diag=0.0, kind=kind)
     matrix.assemble()
     return matrix
 

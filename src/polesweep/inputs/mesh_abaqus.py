@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial.transform import Rotation
+import scipy  # it loads scipy.spatial, which is slow, on first use
 
 from polesweep.arrays import Array
 from polesweep.errors import InputError
@@ -113,7 +113,7 @@ def _placed(points: Array, instance: _Card | None) -> Array:
     if rows[1:]:
         start, end, (angle,) = np.split(np.array(rows[1]), [3, 6])
         turn = np.radians(angle) * (end - start) / np.linalg.norm(end - start)
-        points = Rotation.from_rotvec(turn).apply(points - start) + start
+        points = scipy.spatial.transform.Rotation.from_rotvec(turn).apply(points - start) + start
     return points
 
 

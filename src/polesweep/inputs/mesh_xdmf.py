@@ -8,8 +8,8 @@ from xml.etree.ElementTree import Element, parse
 
 import h5py
 import numpy as np
+import scipy  # it loads scipy.spatial, which is slow, on first use
 from meshio.xdmf.common import translate_mixed_cells, xdmf_to_meshio_type
-from scipy.spatial import KDTree
 
 from polesweep.arrays import Array
 from polesweep.errors import InputError
@@ -106,7 +106,7 @@ def _tags(grid: Element, elements: list[Block], path: Path) -> Iterator[tuple[st
 def _moved(elements: list[Block], own: Array, points: Array, path: Path) -> list[Block]:
     """``elements``, whose nodes are ``own``, in the numbering of ``points``."""
     own, points = (np.pad(each, [(0, 0), (0, 3 - each.shape[1])]) for each in (own, points))
-    gaps, nearest = KDTree(points).query(own)
+    gaps, nearest = scipy.spatial.KDTree(points).query(own)
     if any(gaps[block.nodes].max() > 1e-6 * np.ptp(points, axis=0).max() for block in elements):
         raise InputError(
             f"a grid in {path} has nodes that the cells lack; write tags and cells from one mesh"

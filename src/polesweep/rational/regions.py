@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # it loads scipy.spatial, which is slow, on first use
 
 from polesweep.arrays import Array, numbers
 from polesweep.errors import InputError
@@ -152,7 +152,7 @@ class DiskRegion:
         return self.nearest(around.ravel())
 
     def neighbours(self, known: Array, points: Array) -> Array:
-        tree = KDTree(np.column_stack([known.real, known.imag]))
+        tree = scipy.spatial.KDTree(np.column_stack([known.real, known.imag]))
         return tree.query(np.column_stack([points.real, points.imag]), k=6)[1]
 
     def split(self, nodes: Array, poles: Array) -> list["DiskRegion"]:
