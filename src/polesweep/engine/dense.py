@@ -1,6 +1,7 @@
 """Solving a reduced problem at many frequencies."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -44,6 +45,12 @@ class Dense:
         if size not in self._smaller:
             self._smaller[size] = Dense(self.model.leading(size), self._origin, self._scale)
         return self._smaller[size]
+
+    def without_scout(self) -> "Dense":
+        """It shares the eigendecomposition, if there is one by now."""
+        other = copy(self)
+        other.model, other._smaller = self.model.without_scout(), {}
+        return other
 
     def matrix(self, weights: Array) -> Array:
         return np.tensordot(weights, self._transposes, 1).T

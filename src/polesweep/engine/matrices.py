@@ -106,11 +106,13 @@ class Matrix:
 
     def _loses_digits(self, block: Array, images: Array) -> bool:
         """In a vector's energy. The rows' rounding errors are independent, so their squares add."""
-        lengths = np.abs(block)
-        left = total(self.comm, (lengths * np.abs(images)).sum(axis=1))
+        terms = np.abs(block)
+        left = total(self.comm, np.einsum("ij,ij->i", terms, np.abs(images)))
         with np.errstate(all="ignore"):
-            terms = lengths**2 * (self.sizes / self.scales) / left[:, None]
-            squares = total(self.comm, np.nansum(terms**2, axis=1))
+            terms *= terms
+            terms *= self.sizes / self.scales
+            terms /= np.where(left > 0, left, np.finfo(float).tiny)[:, None]
+            squares = total(self.comm, np.einsum("ij,ij->i", terms, terms))
         return any(from_each(self.comm, bool((squares > _CANCELS**2).any())))
 
     def _exactly(self, block: Array, symmetrized: bool) -> Array:

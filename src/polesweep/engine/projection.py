@@ -84,13 +84,16 @@ class Projection:
         unsymmetric = [
             g for g, operator in enumerate(system.operators) if not (plain and operator.symmetric)
         ]
+        unknown = [g for g in range(len(self._operators)) if g >= len(images) or not identity[g]]
         parts = [*map(self._balanced, images), *(change * block for change in self._changes)]
+        parts = [parts[g] for g in unknown]
         parts += [system.operators[g].transposed(self._balanced(block)) for g in unsymmetric]
         overlaps = self._basis.overlaps(np.concatenate(parts)).reshape(len(parts), len(block), -1)
-        columns = overlaps[: len(self._operators)]
-        columns[np.flatnonzero(identity)] = np.eye(len(block), self._basis.size, new.start)
+        unit = np.eye(len(block), self._basis.size, new.start, dtype=overlaps.dtype)
+        columns = np.repeat(unit[None], len(self._operators), axis=0)
+        columns[unknown] = overlaps[: len(unknown)]
         self._operators[:, new, :] = columns.conj()
-        self._operators[unsymmetric, new, :] = overlaps[len(columns) :].conj()
+        self._operators[unsymmetric, new, :] = overlaps[len(unknown) :].conj()
         self._operators[:, :, new] = columns.transpose(0, 2, 1)
         by_vector = np.stack(images, axis=1).reshape(len(images) * len(block), -1)
         self._images += list(self._norm(by_vector).reshape(len(block), len(images), -1))
@@ -124,7 +127,7 @@ class Projection:
             system.load_thetas + [Power(0)] * self._scouted,
             self._operators[:count],
             self._by_term(self._loads),
-            np.ascontiguousarray(stacked),
+            np.ascontiguousarray(stacked if stacked.imag.any() else stacked.real),
             self._by_term(widen(self._load_images, rank)),
             self._operators[count:],
             self._magnitudes,

@@ -40,6 +40,9 @@ class Reduced:
             magnitudes=self.magnitudes[:, :size],
         )
 
+    def without_scout(self) -> "Reduced":
+        return replace(self, loads=self.loads[:, :-1], load_images=self.load_images[:, :-1])
+
     def weights(self, points: Array, strictly: bool = True) -> Array:
         return evaluate(self.thetas, points, strictly) @ self.mixing
 

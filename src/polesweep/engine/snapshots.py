@@ -221,7 +221,12 @@ class AffineEngine:
         return total(self._system.comm, np.array(own.T, dtype=complex, order="C"))
 
     def price(self) -> float:
-        return self.solver.price()
+        """A factorization's cost in steps, which grow dearer with the basis."""
+        width, size, entries = self.solver.width, self.basis.size, self.solver.entries()
+        # Counted in the entries that a back-substitution reads: the passes over the basis, and the
+        # solves of the projected problem.
+        dense = 2 * width * size * (self._system.layout.size / 5 + 50 * size)
+        return self.solver.price() / (2 + 0.8 * (width - 1) + (dense / entries if entries else 0))
 
     def release(self) -> None:
         """Free the factors."""

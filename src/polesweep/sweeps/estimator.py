@@ -58,10 +58,28 @@ def survey(dense: Dense, points: Array, outputs: Array, draw: int = 0) -> Survey
     return Survey(points, *map(np.concatenate, zip(*parts, strict=True)))
 
 
+class Surveyor:
+    """Surveys one model, and no point twice."""
+
+    def __init__(self, dense: Dense, outputs: Array) -> None:
+        self.dense, self.outputs = dense, outputs
+        self._known = survey(dense, np.zeros(0), outputs)
+
+    def __call__(self, points: Array, with_outputs: bool = True) -> Survey:
+        if len(fresh := np.setdiff1d(points, self._known.points)):
+            both = vars(self._known), vars(survey(self.dense, fresh, self.outputs))
+            self._known = Survey(*(np.concatenate([part[n] for part in both]) for n in both[0]))
+        known, columns = self._known, None if with_outputs else 1
+        order = np.argsort(known.points)
+        rows = order[np.searchsorted(known.points, points, sorter=order)]
+        errors = known.noise[rows, :, :columns], known.floor[rows, :, :columns]
+        return Survey(points, known.solutions[rows], *errors)
+
+
 def surer_noise(dense: Dense, found: Survey, outputs: Array, tol: float) -> Array:
     """One random change may spare a mode by chance. Where that could matter, try another."""
     noise = found.noise.copy()
-    close = np.flatnonzero(noise[:, :-1, 0].max(axis=1) > tol / 100)
+    close = np.flatnonzero(noise[..., 0].max(axis=1) > tol / 100)
     if len(close):
         again = survey(dense, found.points[close], outputs, draw=1)
         noise[close] = np.fmax(noise[close], again.noise)
@@ -81,7 +99,7 @@ def galerkin_errors(dense: Dense, found: Survey, outputs: Array) -> tuple[Array,
     residuals = model.residuals(points, solutions)
     least = model.least_residuals(points, solutions)
     errors, open_ = np.zeros(found.noise.shape), np.ones(residuals.shape, dtype=bool)
-    lag = solutions.shape[1]
+    lag = max(solutions.shape[1], 2)
     while open_.any():
         smaller = dense.leading(size := max(model.size - lag, 0))
         # Leaving the last coordinates out is nearly as good as solving without them, and shows

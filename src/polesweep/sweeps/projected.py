@@ -16,7 +16,7 @@ from polesweep.progress import log
 from polesweep.rational.regions import Region, interior, middle
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps import steering
-from polesweep.sweeps.estimator import galerkin_errors, survey
+from polesweep.sweeps.estimator import Survey, Surveyor, galerkin_errors, survey
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.sampler import aside
 from polesweep.sweeps.smoothness import rough_points
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
     from polesweep.engine.snapshots import AffineEngine
 
 _MODEL_SHARE = 0.6  # of the tolerance; the rest is for interpolation and rounding
-# In back-substitutions, with the projection: a step for one vector, and for each further one.
-_STEP_COST, _VECTOR_COST = 2.0, 0.8
 _ROUNDS = 30  # of finding the peaks, and mending the model on them
 _LONG = 50  # steps, after which a sweep with no correct digit is worth a word
 _CROWDED = (
@@ -56,22 +54,32 @@ class Loop:
 
     def _update(self) -> None:
         self._dense = Dense(self._engine.reduced(), *interior(self._region))
+        self._examined: Surveyor | None = None  # of this very model, without the scout
 
     def _excess(self, points: Array) -> Array:
         """The model's error over what it may be: (points, cases). It is 0 where no work helps."""
         size, goal = self._dense.model.size, self._goal
         outputs = self._engine.output_map() if goal.output_tol else np.zeros((size, 0))
         found = survey(self._dense, points, outputs)
-        errors, mendable = galerkin_errors(self._dense, found, outputs)
         scouting = np.isin(points, self._coarse) | np.isin(points, self._fine)
-        allowed = _MODEL_SHARE * goal.with_scout(
-            points, found.solutions, outputs.shape[1], scouting
-        )
+        allowed = goal.with_scout(points, found.solutions, outputs.shape[1], scouting)
+        return self._over(self._dense, found, outputs, allowed)
+
+    def _excess_of_loads(self, points: Array) -> Array:
+        """As `_excess`, without the scout."""
+        examined = self._surveyor()
+        outputs = examined.outputs[:, : None if self._goal.output_tol else 0]
+        found = examined(points, with_outputs=bool(self._goal.output_tol))
+        allowed = self._goal.allowed(points, found.solutions, outputs.shape[1])
+        return self._over(examined.dense, found, outputs, allowed)
+
+    def _over(self, dense: Dense, found: Survey, outputs: Array, allowed: Array) -> Array:
+        errors, mendable = galerkin_errors(dense, found, outputs)
         floor = data_floor(found, self._poles)
-        allowed = np.maximum(allowed, 2 * found.noise + floor / 10)
+        allowed = np.maximum(_MODEL_SHARE * allowed, 2 * found.noise + floor / 10)
         # An error above 1 says little, and a spike must not hide the progress elsewhere.
         excess = ratio(np.minimum(errors, 1) + errors.clip(max=1e3) * 1e-6, allowed).max(axis=2)
-        return np.where(mendable & ~np.isin(points, self._hopeless)[:, None], excess, 0)
+        return np.where(mendable & ~np.isin(found.points, self._hopeless)[:, None], excess, 0)
 
     def _factor(self, mu: complex) -> None:
         if self._shifts.count(mu) >= 1:
@@ -86,10 +94,6 @@ class Loop:
     def _width(self) -> int:
         return self._engine.width if self._recycle else 1
 
-    def _price(self) -> float:
-        """Of a factorization, in steps."""
-        return self._engine.price() / (_STEP_COST + _VECTOR_COST * (self._engine.solver.width - 1))
-
     def _step(self, points: Array, cases: Array) -> bool:
         """Says whether the basis has grown."""
         size, most = self._dense.model.size, max(self._width(), len(set(cases)))
@@ -100,9 +104,15 @@ class Loop:
         self.steps += 1
         return self._dense.model.size > size
 
+    def _surveyor(self) -> Surveyor:
+        if self._examined is None:
+            self._examined = Surveyor(self._dense.without_scout(), self._engine.output_map())
+        return self._examined
+
     def _watched(self, suspects: Array) -> Array | None:
         """A grid, and some of the suspects that fail; None if none does."""
-        excess = self._excess(suspects).max(axis=1)
+        scouted = suspects is self._fine
+        excess = (self._excess if scouted else self._excess_of_loads)(suspects).max(axis=1)
         suspects, excess = suspects[excess > 1], excess[excess > 1]
         # Neighbours fail for one reason, so each run of them sends its worst.
         runs = np.array_split(np.arange(len(excess)), 16)
@@ -144,12 +154,18 @@ class Loop:
             if self.steps >= cap or self._barren >= 3 or self.steps - since > patience:
                 return False
             spent = not (self._recycle and fruitful and self._shifts)
-            if spent or steering.worth_refactoring(left, self._price()):
+            price = 0.0 if spent else self._engine.price()
+            spent = spent or steering.worth_refactoring(left, price)
+            if spent or self._age >= steering.lifetime(price):
                 if (excess := self._excess(watched) if stale else excess).max() <= 1:
                     break
                 choose = steering.busiest if self._recycle else steering.worst
-                self._factor(choose(watched, excess) if size else middle(self._region))
-                left, first, self._age = [steering.work(excess)], self.steps, 0
+                shift = choose(watched, excess) if size else middle(self._region)
+                if spent or shift not in self._shifts:
+                    self._factor(shift)
+                    left, first, self._age = [steering.work(excess)], self.steps, 0
+                else:  # a second try would give the point up, so the factors get another term
+                    self._age = 1
             near = steering.nearest_failing(watched, excess, self._shifts[-1], size)
             stale = bool(len(near) < np.count_nonzero(excess.max(axis=1) > 1))
             fruitful = self._advance(watched[near], excess[near], cap)
@@ -174,7 +190,7 @@ class Loop:
     def _examine(self) -> Examination:
         outputs = self._engine.output_map()
         examined = Examination.of(self._dense, outputs, self._region, self._kinks, self._goal.tol)
-        self._poles = examined.modes.poles
+        self._poles, self._examined = examined.modes.poles, examined.survey
         return examined
 
     def _conclude(self, examined: Examination, goal: Goal) -> Approximation:
@@ -188,15 +204,15 @@ class Loop:
         """Whether the projection is at fault, and not the matrices' own last digits."""
         tol, start = self._goal.tol, [found.start] if found.start else []
         points = np.append(found.checked[found.estimates > tol], start)
-        edge = survey(self._dense, points, np.zeros((self._dense.model.size, 0)))
-        noise, floor = edge.noise[:, :-1], data_floor(edge, self._poles)[:, :-1]
+        edge = self._surveyor()(points, with_outputs=False)
+        noise, floor = edge.noise, data_floor(edge, self._poles)
         limits = np.maximum(10 * noise, tol / 2 * (points != found.start)[:, None, None])
         return bool((floor < limits).all(axis=1).any()) and not self._engine.solver.stopped_short
 
     def _is_swamped(self, points: Array) -> bool:
-        found = survey(self._dense, points, np.zeros((self._dense.model.size, 0)))
+        found = self._surveyor()(points, with_outputs=False)
         limits = 100 * np.maximum(self._goal.tol, data_floor(found, self._poles))
-        return bool((found.noise > limits)[:, :-1].any())
+        return bool((found.noise > limits).any())
 
     def run(self, cap: int, replaceable: bool) -> Approximation | None:
         """None if it is ``replaceable`` by other loops, and its rounding errors rule it out."""

@@ -29,7 +29,7 @@ def excited(
     """
     inside = np.flatnonzero(resonating(modes.poles, region))
     poles = modes.poles[inside]
-    parts = residues(dense, poles, modes.poles)[:, :-1]
+    parts = residues(dense, poles, modes.poles)
     tops = np.abs(found.points - poles[:, None]).argmin(axis=1)
     heights = np.linalg.norm(parts, axis=-1) / np.abs(found.points[tops] - poles)[:, None]
     shares = ratio(heights, np.linalg.norm(found.solutions[tops], axis=-1))

@@ -40,6 +40,15 @@ def burst(size: int, excess: Array) -> int:
     return min(1 + size // 64 + 2 * bool(excess.max() > 1e4), 4)
 
 
+def lifetime(price: float) -> float:
+    """The most steps with one set of factors, whose ``price`` is in steps.
+
+    Factoring then adds a sixth at most. In a crowded band it saves a quarter of the basis, since
+    the modes far from a shift come in slowly.
+    """
+    return 6 * max(price, 1)
+
+
 def worth_refactoring(left: list[float], price: float) -> bool:
     """Whether new factors would gain digits more cheaply than the ones in hand.
 

@@ -1,6 +1,6 @@
 """From a reduced model to a rational function with its error estimate and its resonances."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from polesweep.rational.dips import dips
 from polesweep.rational.regions import Region, Segment, check_points, sighted
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps import resonances
-from polesweep.sweeps.estimator import Survey, galerkin_errors, sizes, surer_noise, survey
+from polesweep.sweeps.estimator import Survey, Surveyor, galerkin_errors, sizes, surer_noise, survey
 from polesweep.sweeps.fit import Target, fit, partition
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.modes import Modes, find_modes
@@ -47,10 +47,9 @@ def regular_part(dense: Dense, region: Region, tol: float) -> Region:
 
 @dataclass(frozen=True)
 class Examination:
-    """A reduced model, whose last load case is the scout, with its poles."""
+    """A reduced model with its poles. Once those are known, the scout has done its work."""
 
-    dense: Dense
-    outputs: Array  # those of each basis vector
+    survey: Surveyor
     band: Region
     region: Region  # the part of the band that is answered
     kinks: Array
@@ -60,8 +59,10 @@ class Examination:
     def of(
         cls, dense: Dense, outputs: Array, band: Region, kinks: Array, tol: float
     ) -> "Examination":
+        """The last load case of ``dense`` is the scout. ``outputs`` are each basis vector's."""
         region = regular_part(dense, band, tol)
-        return cls(dense, outputs, band, region, kinks, find_modes(dense, region, kinks))
+        modes = find_modes(dense, region, kinks)
+        return cls(Surveyor(dense.without_scout(), outputs), band, region, kinks, modes)
 
     def peaks(self) -> Array:
         points = self.region.lookouts(np.zeros(0), self.modes.poles)
@@ -74,14 +75,14 @@ class Examination:
 
     def interpolant(self, goal: Goal, seeds: Array) -> tuple[Piecewise, Array]:
         """And the points at which to check it."""
-        outputs = self.outputs if goal.output_tol else self.outputs[:, :0]
+        outputs = self.survey.outputs[:, : None if goal.output_tol else 0]
         poles, least = self.modes.poles, 1e-14 * np.append(1, np.linalg.norm(outputs, axis=0))
 
         def solve(points: Array) -> tuple[Array, Array]:
-            found = survey(self.dense, points, outputs)
-            values, noise = found.solutions[:, :-1], found.noise[:, :-1]
+            found = self.survey(points, with_outputs=bool(goal.output_tol))
+            values, noise = found.solutions, found.noise
             allowed = _FIT_SHARE * goal.allowed(points, values, outputs.shape[1])
-            floor = data_floor(found, poles)[:, :-1]
+            floor = data_floor(found, poles)
             return values, np.maximum(allowed, np.maximum(2 * noise, floor / 10) + least)
 
         def excess(gaps: Array, values: Array, allowed: Array) -> Array:
@@ -98,17 +99,15 @@ class Examination:
     def judge(
         self, function: Piecewise, points: Array, goal: Goal, samples: Array
     ) -> Approximation:
-        goal.outputs = function.mapped(self.outputs)
+        dense, outputs = self.survey.dense, self.survey.outputs
+        goal.outputs = function.mapped(outputs)
         points = np.union1d(points, sighted(self.region, self.modes.poles, self.hard_points(goal)))
-        found = survey(self.dense, points, self.outputs)
-        values = found.solutions[:, :-1]
-        model = galerkin_errors(self.dense, found, self.outputs)[0]
-        errors = 2 * sizes(function(points) - values, values, self.outputs)
-        noise = surer_noise(self.dense, found, self.outputs, goal.tol)
-        errors += (model + 2 * noise + data_floor(found, self.modes.poles))[:, :-1]
-        known = replace(found, floor=found.floor[:, :-1], solutions=values)
+        found = self.survey(points)
+        errors = 2 * sizes(function(points) - found.solutions, found.solutions, outputs)
+        errors += galerkin_errors(dense, found, outputs)[0] + data_floor(found, self.modes.poles)
+        errors += 2 * surer_noise(dense, found, outputs, goal.tol)
         listed, residues = resonances.excited(
-            self.dense, self.modes, self.region, known, errors[..., 0], goal.tol
+            dense, self.modes, self.region, found, errors[..., 0], goal.tol
         )
         return Approximation(
             function,
@@ -116,7 +115,7 @@ class Examination:
             errors[..., 0].max(axis=1),
             self.modes.poles[listed],
             samples,
-            self.dense.solve(samples)[:, :-1],
+            dense.solve(samples),
             residues,
             self.modes.defects[listed],
             errors[..., 1:],
