@@ -73,7 +73,7 @@ class Checkpoint:
 
     def __init__(self, folder: Path, everyone: Comm, group: Comm) -> None:
         """The caller has claimed the folder."""
-        self.folder, self._everyone, self._comm = folder, everyone, group
+        self.folder, self._everyone, self.comm = folder, everyone, group
         self.model = on_root(everyone, lambda: _about(folder / ABOUT))
         self.steps = on_root(everyone, lambda: _steps(folder))
         if self.steps and self.model is None:
@@ -92,8 +92,8 @@ class Checkpoint:
     def _write(self, name: str, label: dict[str, Any], block: Array) -> None:
         label = label | {"vectors": len(block), "dtype": block.dtype.name}
         with ExitStack() as stack:
-            with together(self._comm):
-                if is_root(self._comm):
+            with together(self.comm):
+                if is_root(self.comm):
                     draft = stack.enter_context(replacing(self.folder / name))
                     file = stack.enter_context(zipfile.ZipFile(draft, "w"))
 
@@ -101,9 +101,9 @@ class Checkpoint:
                 with file.open(f"{len(file.namelist())}.npy", "w", force_zip64=True) as member:
                     np.lib.format.write_array(member, values, allow_pickle=False)
 
-            funnel(self._comm, block, put, _WIDTH, stack)
-            with together(self._comm), stack.pop_all():
-                if is_root(self._comm):
+            funnel(self.comm, block, put, _WIDTH, stack)
+            with together(self.comm), stack.pop_all():
+                if is_root(self.comm):
                     file.writestr("label.json", json.dumps(label | {"parts": len(file.namelist())}))
 
     def write(self, label: dict[str, Any], block: Array, names: Names) -> None:
@@ -116,7 +116,7 @@ class Checkpoint:
 
     def _share(self, name: str) -> Array | None:
         """This rank's parts of a file, side by side; None if any rank finds it damaged."""
-        comm, path, fault = self._comm, self.folder / name, None
+        comm, path, fault = self.comm, self.folder / name, None
         first, stride = (0, 1) if comm is None else (comm.rank, comm.size)
         try:
             with np.load(path) as file:  # it checks each part's CRC
@@ -136,7 +136,7 @@ class Checkpoint:
             self._transfers[source] = None
             if (rows := self._share(source)) is not None:
                 have = Names(rows[0], rows[1].astype(np.uint32) if len(rows) > 1 else None)
-                self._transfers[source] = Transfer(self._comm, have, names)
+                self._transfers[source] = Transfer(self.comm, have, names)
         if (transfer := self._transfers[source]) is None or not transfer.complete:
             return None
         block = self._share(step.file)

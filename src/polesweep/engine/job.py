@@ -69,7 +69,7 @@ def stop_on_signals(note: str) -> None:
 
 
 @contextmanager
-def unbroken(comm: Comm = None) -> Iterator[None]:
+def unbroken(comm: Comm) -> Iterator[None]:
     """A signal takes effect when the block has ended, so that its work is saved.
 
     No rank of ``comm`` starts until all are in the block. A late one would take the signal at

@@ -47,7 +47,7 @@ class Ledger:
 
     def keep(self, label: dict[str, Any], block: Array, names: Names) -> None:
         if self._checkpoint is not None:
-            with self._clock.phase("checkpoint"), unbroken():
+            with self._clock.phase("checkpoint"), unbroken(self._checkpoint.comm):
                 self._checkpoint.write(label, block, names)
 
     def keep_series(self, wanted: Sample, series: Array, names: Names) -> None:

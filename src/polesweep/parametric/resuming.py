@@ -89,7 +89,7 @@ class Shelf:
         """``basis`` has the rows ``to``. It is None without ``fields``, and on another mesh."""
         if self._checkpoint is None:
             return
-        with unbroken():
+        with unbroken(self._checkpoint.comm):
             label = {
                 "values": values,
                 "tol": self._recipe.sweep_tol,
