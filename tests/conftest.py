@@ -75,6 +75,13 @@ def visit(browser):
     assert len([url for url in requests if not url.startswith(("data:", "blob:"))]) == 1
 
 
+def pytest_collection_modifyitems(items):
+    """The longest files start first, so that the two workers end together."""
+    slow = ["test_under_mpirun", "test_trust", "test_studies", "test_killed_jobs", "test_report"]
+    places = {name: place for place, name in enumerate(slow)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(slow)))
+
+
 def pytest_runtest_logreport(report):
     # The other ranks would wait for ever in their next collective call.
     if report.failed and MPI.COMM_WORLD.size > 1:
