@@ -109,6 +109,15 @@ def test_the_sandwich_beam():
     assert errors(found, exact, np.geomspace(50, 1e4, 30)).max() < 1e-4
 
 
+@pytest.mark.parametrize("method", ["recycled", "greedy"])
+def test_a_tolerance_just_above_the_last_digits_is_met(method):
+    """Those of the sandwich beam's matrices take 7e-7 of it."""
+    outside("systems")
+    found = attempt(dict(public_trials())["sandwich"](), method, 1e-6)
+    assert found.converged
+    assert found.error < found.estimate <= 1e-6
+
+
 def air(folder, band, at, **mesh):
     keys = {
         "material": {"density": 1.2, "speed": 343},

@@ -20,7 +20,7 @@ from polesweep.sweeps.estimator import Survey, Surveyor, galerkin_errors, survey
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.sampler import aside
 from polesweep.sweeps.smoothness import rough_points
-from polesweep.sweeps.verdict import Examination, data_floor
+from polesweep.sweeps.verdict import Examination, attainable, data_floor
 
 if TYPE_CHECKING:
     from polesweep.engine.snapshots import AffineEngine
@@ -75,8 +75,7 @@ class Loop:
 
     def _over(self, dense: Dense, found: Survey, outputs: Array, allowed: Array) -> Array:
         errors, mendable = galerkin_errors(dense, found, outputs)
-        floor = data_floor(found, self._poles)
-        allowed = np.maximum(_MODEL_SHARE * allowed, 2 * found.noise + floor / 10)
+        allowed = attainable(allowed, _MODEL_SHARE, found, self._poles)
         # An error above 1 says little, and a spike must not hide the progress elsewhere.
         excess = ratio(np.minimum(errors, 1) + errors.clip(max=1e3) * 1e-6, allowed).max(axis=2)
         return np.where(mendable & ~np.isin(found.points, self._hopeless)[:, None], excess, 0)

@@ -32,6 +32,13 @@ def data_floor(found: Survey, poles: Array) -> Array:
     return found.floor * gaps.min(axis=1, initial=1).clip(min=1e-16)[:, None, None]
 
 
+def attainable(allowed: Array, share: float, found: Survey, poles: Array) -> Array:
+    """A share of what the matrices' last digits leave of the allowed error, or else the noise."""
+    floor = data_floor(found, poles)
+    spare = np.where(floor < allowed, allowed - floor, allowed)
+    return np.maximum(share * spare, 2 * found.noise + floor / 10)
+
+
 def regular_part(dense: Dense, region: Region, tol: float) -> Region:
     """The band, less the start of one that begins on a singular point, as a free body's does."""
     if not isinstance(region, Segment) or region.lo != 0:
@@ -80,10 +87,8 @@ class Examination:
 
         def solve(points: Array) -> tuple[Array, Array]:
             found = self.survey(points, with_outputs=bool(goal.output_tol))
-            values, noise = found.solutions, found.noise
-            allowed = _FIT_SHARE * goal.allowed(points, values, outputs.shape[1])
-            floor = data_floor(found, poles)
-            return values, np.maximum(allowed, np.maximum(2 * noise, floor / 10) + least)
+            allowed = goal.allowed(points, found.solutions, outputs.shape[1])
+            return found.solutions, np.maximum(attainable(allowed, _FIT_SHARE, found, poles), least)
 
         def excess(gaps: Array, values: Array, allowed: Array) -> Array:
             return ratio(sizes(gaps, values, outputs), allowed).max(axis=(1, 2))
