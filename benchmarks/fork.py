@@ -2,7 +2,7 @@
 
     ./run python benchmarks/fork.py [METHOD...]
 
-It takes about four minutes for each method, and runs under mpirun too.
+It takes a few minutes for each method, and runs under mpirun too.
 """
 
 import sys
