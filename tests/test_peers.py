@@ -55,3 +55,12 @@ def test_runs_with_no_time_are_reported_as_cut_short(tmp_path):
     report.write_report(tmp_path)
     assert (tmp_path / "README.md").read_text().count("(cut short)") == 5
     assert (tmp_path / "error-over-time.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_methods_of_a_problem_share_one_unit(tmp_path):
+    measured = runs.measure("room", "direct", quick=True, limit=0.0) | {"seconds": 14.0}
+    for method, unit in {"recycled": 7.0, "greedy": 2.0, "fixed": 1.0}.items():
+        result = measured | {"method": method, "unit_seconds": unit}
+        report.path_of(tmp_path, "room", method).write_text(json.dumps(result))
+    report.write_report(tmp_path)
+    assert (tmp_path / "README.md").read_text().count("| 14.00 | 7.0 |") == 3

@@ -78,7 +78,7 @@ def fixed(trial: Trial) -> Outcome:
         return _sweep(trial, problem, f"{nodes} Chebyshev nodes", method="fixed", samples=nodes)[0]
 
     point = run(count)
-    for more in (1.06, 1.12, 1.2):  # the stand-in is a little easier than the problem
+    for more in (1.06, 1.12, 1.2, 1.35, 1.5):  # the stand-in is a little easier than the problem
         if (point.error or 0) > TOLERANCE and count == needed and 2 * point.seconds < trial.limit:
             point = run(ceil(more * count))
     if count == needed and point.seconds < _CHEAP:

@@ -3,6 +3,7 @@
 import json
 from math import ceil
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ _NOTES = """\
 From `./run python benchmarks/peers.py`, on one core of: {processors}.
 
 - A full solve is a numeric LDLᵀ factorization by MUMPS, its analysis reused, and one
-  back-substitution. It is timed in the same process as the method.
+  back-substitution. Every method's process times it, and the median serves them all.
 - A time runs from assembled matrices, or a built `Problem`, to the outputs at 1,000 frequencies,
   and includes the analysis. The memory is the whole process's, with its libraries and matrices.
 - The true error is the worst relative one in the energy norm, against direct solves at the band's
@@ -44,7 +45,17 @@ def _read(folder: Path) -> list[list[Result]]:
     """Grouped by problem."""
     paths = [[path_of(folder, problem, method) for method in METHODS] for problem in PROBLEMS]
     groups = [[json.loads(path.read_text()) for path in row if path.exists()] for row in paths]
-    return [group for group in groups if group]
+    return [[_in_common_unit(result, group) for result in group] for group in groups if group]
+
+
+def _in_common_unit(result: Result, group: list[Result]) -> Result:
+    """One timing of the unit can be off by a third, which would flatter its method."""
+    units = (other["unit_seconds"] for other in group if other["processor"] == result["processor"])
+    return result | {"unit_seconds": median(units)}
+
+
+def _cost(result: Result) -> float:
+    return result["seconds"] / result["unit_seconds"]
 
 
 def _title(result: Result) -> str:
@@ -56,7 +67,7 @@ def row(result: Result) -> str:
     cells = [
         result["method"] + "".join(f" ({mark})" for mark in marks),
         f"{result['seconds']:.2f}",
-        f"{result['full_solves']:.1f}",
+        f"{_cost(result):.1f}",
         f"{result['peak_bytes'] / 1e6:.0f}",
         result["factorizations"],
         result["back_substitutions"],
@@ -80,14 +91,14 @@ def _draw(axes: Any, group: list[Result]) -> None:
         method, history = result["method"], result["history"]
         style = {"color": f"C{list(METHODS).index(method)}", "label": method}
         if result["error"] is None:
-            axes.axvline(result["full_solves"], linestyle="-.", **style)
+            axes.axvline(_cost(result), linestyle="-.", **style)
             continue
         line = ".-" if METHODS[method][0] == "ours" else ".--"
         axes.plot(
             np.divide(history["seconds"], result["unit_seconds"]), history["error"], line, **style
         )
         end = "x" if result["cut_short"] else "o"
-        axes.plot(result["full_solves"], result["error"], end, color=style["color"], markersize=8)
+        axes.plot(_cost(result), result["error"], end, color=style["color"], markersize=8)
     axes.axhline(group[0]["tolerance"], color="gray", linewidth=0.8)
     axes.set(xscale="log", yscale="log", title=_title(group[0]))
     axes.set_xlim(1, max(10, axes.get_xlim()[1]))

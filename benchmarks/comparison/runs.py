@@ -55,7 +55,6 @@ def measure(problem: str, method: str, quick: bool, limit: float) -> dict[str, A
         "checked_points": len(truth.points),
         "tolerance": TOLERANCE,
         "unit_seconds": trial.unit,
-        "full_solves": outcome.point.seconds / trial.unit,
         **asdict(outcome.point),
         "cut_short": outcome.cut_short,
         "extrapolated": outcome.extrapolated,
