@@ -128,6 +128,13 @@ def test_five_parameters():
     assert worst(model, family) < 1e-2
 
 
+def test_a_run_ends_on_a_round_of_probes_for_each_parameter():
+    model, ranges = pair(), dict.fromkeys("abc", (0.9, 1.1))
+    family = ps.sweep_parametric(lambda **_: model(p=0.3), model.band, ranges)
+    # The centre and both ends of each axis show that nothing varies; a round is 2 + 3 probes.
+    assert family.stats["sweeps"] == 1 + 2 * 3 + 3 * 5
+
+
 def test_with_a_new_mesh_there_are_outputs_and_resonances_but_no_fields():
     model = pair()
 

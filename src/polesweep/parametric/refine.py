@@ -129,8 +129,8 @@ class _Run:
 def refine(batch: Batch, box: Box, band: Segment, tol: float, cap: int) -> Outcome:
     """It is deterministic: given the same records, it asks for the same batches again."""
     run, checks, error = _Run(batch, box, band), probe_count(box), np.inf
-    # The grid leaves the faces of a box thinly sampled, and one round of probes often misses that.
-    passes, passed = min(len(box.ranges), 2), 0
+    # Each parameter adds faces and edges that the grid samples thinly, and that few probes miss.
+    passes, passed = len(box.ranges), 0
     while (left := cap - len(run.misses)) > 0:
         goal, wanted = max(tol, 2 * run.floor), _wanted(run.misses)
         due = [node for node in wanted if wanted[node] > goal and min(map(_step, node)) >= _FINEST]
