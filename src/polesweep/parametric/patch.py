@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 
 from polesweep.arrays import Array
 from polesweep.parametric import matching
-from polesweep.parametric.response import Response, fractions, nodes, series, undamped
+from polesweep.parametric.response import TERMS, Response, fractions, nodes, series, undamped
 from polesweep.parametric.sample import Modal, Sample
 from polesweep.parametric.scattered import Scattered
 from polesweep.rational.regions import Segment
@@ -68,7 +68,7 @@ class Patch:
         self, band: Segment, points: Array, samples: list[Sample], modes: Array, shaped: bool
     ) -> None:
         self.band, self.samples, self.modes = band, samples, modes
-        self._scheme = Scattered(points)
+        self._scheme, self._nodes = Scattered(points), nodes(band)
         poles = np.array([s.poles[own] for s, own in zip(samples, modes, strict=True)])
         drives = np.array([s.drives[own] for s, own in zip(samples, modes, strict=True)])
         above = poles.real > band.hi
@@ -111,21 +111,27 @@ class Patch:
         only their sum with the remainder is smooth, so it is that sum which is interpolated.
         """
         some = np.flatnonzero(self._distant)
+        if not len(some):
+            return np.zeros((len(drives), TERMS, drives.shape[1]))
         values, vectors = np.linalg.eig(matrix[np.ix_(some, some)])
         parts = np.zeros((len(some), *drives.shape), dtype=complex)
         parts[:, some] = vectors.T[:, :, None] * np.linalg.solve(vectors, drives[some])[:, None]
-        return series(fractions(nodes(self.band), self._pole(values), parts)).swapaxes(0, 1)
+        return series(fractions(self._nodes, self._pole(values), parts)).swapaxes(0, 1)
 
     def split(self, place: int, values: Modal) -> tuple[Array, Array]:
         """One sample's ``C``, a row for each mode, and all that is smooth in its response."""
         sample, own = self.samples[place], self.modes[place]
         columns = self._gauges[place].T @ values.shapes[own]
         # What else is near the band is too weak to matter.
-        rest = np.setdiff1d(np.flatnonzero(~near(sample.poles, self.band)), own)
-        residues = sample.drives[rest, :, None] * values.shapes[rest, None]
-        others = series(fractions(nodes(self.band), sample.poles[rest], residues))
-        background = self.background(self._matrices[place], self._drives[place])
-        return columns, values.remainder + others + np.tensordot(background, columns, (0, 0))
+        rest, smooth = ~near(sample.poles, self.band), values.remainder
+        rest[own] = False
+        if rest.any():
+            residues = sample.drives[rest, :, None] * values.shapes[rest, None]
+            smooth = smooth + series(fractions(self._nodes, sample.poles[rest], residues))
+        if self._distant.any():
+            background = self.background(self._matrices[place], self._drives[place])
+            smooth = smooth + np.tensordot(background, columns, (0, 0))
+        return columns, smooth
 
     def predict(self, point: Array) -> Prediction:
         weights = self._scheme(point)
