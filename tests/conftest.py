@@ -6,9 +6,11 @@ from mpi4py import MPI
 
 import pytest
 
-# The tests start many programs. Each would compile the package anew, and a rank that waits
-# would spin on a core that another test needs.
-os.environ.update(PYTHONDONTWRITEBYTECODE="", MPIR_CVAR_ENABLE_HEAVY_YIELD="1")
+# The tests start many programs. Each would compile the package anew, and a rank or a BLAS thread
+# that waits would spin on a core that another test needs.
+os.environ.update(
+    PYTHONDONTWRITEBYTECODE="", MPIR_CVAR_ENABLE_HEAVY_YIELD="1", OPENBLAS_NUM_THREADS="1"
+)
 
 
 @pytest.fixture(scope="session", autouse=True)

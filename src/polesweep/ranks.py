@@ -1,9 +1,10 @@
-"""Keeping MPI ranks in step. Every function here is collective, and none imports MPI.
+"""Keeping MPI ranks in step. Whatever takes a communicator is collective. Nothing imports MPI.
 
 A communicator of ``None`` stands for one process with no MPI.
 """
 
 import pickle
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, cast
@@ -14,6 +15,13 @@ from polesweep.arrays import Array
 from polesweep.errors import SolveError
 
 type Comm = Any
+
+
+def world() -> Any:
+    """``MPI.COMM_WORLD`` if this process has started MPI and is one of several, else None."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    running = mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized()
+    return mpi.COMM_WORLD if mpi and running and mpi.COMM_WORLD.size > 1 else None
 
 
 def alone(comm: Comm) -> bool:

@@ -15,6 +15,7 @@ from polesweep.inputs.cases import checked_band, find_case
 from polesweep.outputs.summary import case_of
 from polesweep.surrogate.curves import clear_of_poles, load_names, real_band
 from polesweep.surrogate.result import Surrogate, load, parts_of, residue_coordinates
+from polesweep.threads import limited_threads
 
 
 def _chosen_modes(surrogate: Surrogate, modes: list[int]) -> list[int]:
@@ -83,7 +84,8 @@ def export_fields(
     from polesweep.physics.field_files import write_fields
 
     steps = _modes(surrogate, chosen) if chosen else _responses(surrogate, points)
-    folder = write_fields(file, space, steps, shapes=bool(chosen))
+    with limited_threads():
+        folder = write_fields(file, space, steps, shapes=bool(chosen))
     say(
         f"Wrote {file}, with its data in {folder}. "
         f"{'Modes' if chosen else 'Frequencies'}: {len(chosen) or len(points)}.\n"

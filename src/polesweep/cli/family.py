@@ -29,6 +29,7 @@ from polesweep.parametric.refine import center, probe_count
 from polesweep.parametric.sweep import shortfall, sweep_parametric
 from polesweep.progress import log
 from polesweep.ranks import Comm, on_root
+from polesweep.threads import limited_threads
 
 _IDENTITY = "the model, an output, a range, the band or the margin"
 
@@ -77,7 +78,7 @@ def run(arguments: Namespace, case: Case, comm: Comm, count: int | None, folder:
         with clock.phase("sweeps"):
             attempt = partial(sweep_parametric, make_problem, parameters=box, **plan)
             family = earlier.guarded(comm, folder, attempt, _IDENTITY)
-        with clock.phase("output"):
+        with clock.phase("output"), limited_threads(comm):
             if team.index == 0:
                 family.save(folder / finding.FILE_NAME)
             on_root(comm, lambda: write_results(family, case.name, arguments.points, folder))

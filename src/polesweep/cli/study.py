@@ -8,6 +8,7 @@ from polesweep.cli.console import DONE, say
 from polesweep.cli.start import start_petsc
 from polesweep.files import make_folder
 from polesweep.ranks import on_root
+from polesweep.threads import limited_threads
 
 
 def run(arguments: Namespace) -> int:
@@ -15,6 +16,7 @@ def run(arguments: Namespace) -> int:
     comm = start_petsc(arguments.petsc)
     on_root(comm, lambda: make_folder(folder))
     study = import_module(f"polesweep.studies.{arguments.name.replace('-', '_')}")
-    study.run(comm, folder, arguments.quick)
+    with limited_threads():  # each rank takes tasks of its own
+        study.run(comm, folder, arguments.quick)
     say(f"The figures and their numbers are in {folder}; findings.csv sums them up.")
     return DONE

@@ -28,6 +28,7 @@ from polesweep.surrogate import storage
 from polesweep.surrogate.result import Surrogate, parts_of
 from polesweep.sweeps.plan import make_plan
 from polesweep.sweeps.sweep import sweep
+from polesweep.threads import limited_threads
 
 _MOST_POINTS, _MOST_LISTED = 10**7, 30
 
@@ -108,7 +109,7 @@ def run(arguments: Namespace) -> int:
         goal, ranks = (*plan["band"], plan["tol"]), ranks_text(team)
         log.info("sweeping %g to %g, to a tolerance of %g: %s on %s", *goal, size, ranks)
         surrogate = _swept(problem, comm, plan, folder)
-        with clock.phase("output"):
+        with clock.phase("output"), limited_threads(comm):
             if team.index == 0:
                 surrogate.save(folder / storage.FILE_NAME)
                 space = getattr(problem, "space", None)

@@ -6,9 +6,9 @@ from typing import Self
 from polesweep.arrays import Array, ratio
 from polesweep.clock import Clock
 from polesweep.engine.basis import Basis
-from polesweep.engine.job import limited_threads
 from polesweep.engine.solver import Solver
 from polesweep.engine.system import System
+from polesweep.threads import limited_threads
 
 
 class DirectSolves:

@@ -1,49 +1,17 @@
-"""Living in an MPI job: sharing the cores, and ending the job when a rank fails."""
+"""Ending an MPI job: on a signal, and when a rank fails."""
 
-import os
-import platform
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from types import TracebackType
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
-from polesweep.ranks import Comm, from_each
+from polesweep.ranks import Comm, from_each, world
 
 _TAG = 32111
 _PATIENCE = 3.0  # seconds that a failed rank waits for the others to fail too
-
-
-def world() -> Any:
-    """``MPI.COMM_WORLD`` if this process has started MPI and is one of several, else None."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    running = mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized()
-    return mpi.COMM_WORLD if mpi and running and mpi.COMM_WORLD.size > 1 else None
-
-
-@contextmanager
-def limited_threads(comm: Comm = None) -> Iterator[None]:
-    """Collective. Share a node's cores among its ranks, unless the user has set a number.
-
-    Wheels of NumPy and SciPy each bring a BLAS of their own. Called in turn with PETSc's they would
-    fight it for the cores, and their work is small, so they get one thread.
-    """
-    cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else {0}
-    places = from_each(comm, (node := platform.node(), cores))
-    sharers = sum(host == node and bool(theirs & cores) for host, theirs in places)
-    unseen = world() is not None and world().size > len(places)
-    threads = 1 if unseen else max(len(cores) // sharers, 1)
-    chosen = any(f"{library}_NUM_THREADS" in os.environ for library in ("OMP", "OPENBLAS", "MKL"))
-    pools = ThreadpoolController().select(user_api="blas")
-    with ExitStack() as stack:
-        for pool in [] if chosen else pools.lib_controllers:
-            stack.callback(pool.set_num_threads, pool.num_threads)
-            pool.set_num_threads(1 if "scipy_openblas" in pool.filepath else threads)
-        yield
 
 
 class _Stop:

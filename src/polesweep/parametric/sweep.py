@@ -13,7 +13,7 @@ import numpy as np
 from polesweep.arrays import numbers, whole_number
 from polesweep.engine.checkpoint import Checkpoint
 from polesweep.engine.groups import Groups
-from polesweep.engine.job import end_job_on_error, limited_threads
+from polesweep.engine.job import end_job_on_error
 from polesweep.errors import AccuracyWarning, InputError
 from polesweep.files import claimed
 from polesweep.parametric.box import Box, as_box
@@ -25,6 +25,7 @@ from polesweep.parametric.sweeper import Sweeper
 from polesweep.ranks import Comm, is_root, lead
 from polesweep.rational.regions import Segment
 from polesweep.sweeps.plan import make_plan
+from polesweep.threads import limited_threads
 
 if TYPE_CHECKING:
     from polesweep.engine.problem import Problem

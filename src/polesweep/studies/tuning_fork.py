@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from polesweep.engine.job import limited_threads
 from polesweep.errors import AccuracyWarning
 from polesweep.progress import log
 from polesweep.ranks import Comm, on_root, together
@@ -84,7 +83,7 @@ def run(comm: Comm, folder: Path, quick: bool) -> None:
     tasks |= {f"chebyshev-{count}": partial(measures.chebyshev, count) for count in counts}
     tag = version("polesweep")  # solves hold for any version, but what is made of them may not
     # Approximants of few samples miss any tolerance; showing that is the point.
-    with limited_threads(), warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         cache.fill("full solves", _solves(fork, measures, counts))
         cache.fill("approximants", {f"{tag}-{name}": task for name, task in tasks.items()})
     on_root(comm, lambda: _draw(folder, fork, measures, cache, counts, tag))

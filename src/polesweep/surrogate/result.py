@@ -18,6 +18,7 @@ from polesweep.surrogate.derivatives import checked_order, output_derivative
 from polesweep.surrogate.parts import Core, Fields
 from polesweep.surrogate.plot import plot
 from polesweep.surrogate.state_space import StateSpace, state_space
+from polesweep.threads import limited_threads
 
 
 def _counted(count: int, noun: str) -> str:
@@ -246,7 +247,8 @@ class Surrogate:
             this surrogate; ``stability``, which is "stable", "marginally stable" or "unstable";
             and ``save(path)``, for a .mat or .npz file.
         """
-        return state_space(self._core, tol, stable, angular)
+        with limited_threads():
+            return state_space(self._core, tol, stable, angular)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one HDF5 file, which `load` opens. Collective."""

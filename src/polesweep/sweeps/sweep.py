@@ -14,7 +14,7 @@ from polesweep.clock import Clock
 from polesweep.engine.black_box import BlackBoxEngine
 from polesweep.engine.checkpoint import Checkpoint
 from polesweep.engine.groups import Groups
-from polesweep.engine.job import end_job_on_error, limited_threads
+from polesweep.engine.job import end_job_on_error
 from polesweep.engine.ledger import Ledger
 from polesweep.errors import AccuracyWarning, InputError
 from polesweep.files import claimed
@@ -30,6 +30,7 @@ from polesweep.sweeps.plan import Plan, make_plan
 from polesweep.sweeps.remarks import remarks
 from polesweep.sweeps.sharing import by_samples, by_sub_bands
 from polesweep.sweeps.subbands import adaptive
+from polesweep.threads import limited_threads
 
 if TYPE_CHECKING:
     from polesweep.engine.problem import Problem
