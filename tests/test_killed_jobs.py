@@ -138,12 +138,13 @@ def test_a_second_job_is_kept_out(job, tmp_path):
     second = []
 
     def act(process):
-        second.append(job())
+        second.extend([job(), job(env={"SLURM_STEP_NUM_TASKS": "2"})])
         process.kill()
 
     job(env={"PAUSE": "3"}, meanwhile=when_paused(tmp_path, act))
-    assert second[0].returncode == 2
-    assert second[0].stderr.startswith("polesweep: another job is working in out;")
+    for done, mend in zip(second, ["wait for it", "the launcher started several"], strict=True):
+        assert done.returncode == 2
+        assert done.stderr.startswith(f"polesweep: another job is working in out; {mend}")
 
 
 def test_earlier_results_are_set_aside(job, tmp_path):

@@ -12,10 +12,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from polesweep.errors import InputError
-from polesweep.ranks import Comm, is_root, together
+from polesweep.ranks import Comm, is_root, together, world
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _DRAFT = re.compile(r"\.[0-9a-f]{8}\.draft\..+")
+_TASK_COUNTS = ("SLURM_STEP_NUM_TASKS", "OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 _DYING = 2.0  # seconds that the ranks of a killed job may outlive their launcher
 
 
@@ -63,6 +64,17 @@ def make_folder(path: Path) -> None:
         ) from error
 
 
+def _mend() -> str:
+    """The other job may be a task of the same launch, if the launcher is not this MPI's."""
+    counts = (os.environ.get(name, "1") for name in _TASK_COUNTS)
+    if world() is None and any(count != "1" for count in counts):
+        return (
+            "the launcher started several tasks, and MPI sees each as a job of its own. Use the "
+            "mpirun of mpi4py's MPI, or srun with --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI)"
+        )
+    return "wait for it, or choose another folder"
+
+
 def _lock(descriptor: int, folder: Path) -> None:
     deadline = time.monotonic() + _DYING
     while True:
@@ -70,9 +82,7 @@ def _lock(descriptor: int, folder: Path) -> None:
             return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             if time.monotonic() > deadline:
-                raise InputError(
-                    f"another job is working in {folder}; wait for it, or choose another folder"
-                ) from None
+                raise InputError(f"another job is working in {folder}; {_mend()}") from None
             time.sleep(0.05)
         except OSError:  # some parallel file systems are mounted without locks
             return None
