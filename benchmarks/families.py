@@ -8,7 +8,7 @@ import scipy.sparse as sp
 
 from trials import Trial
 
-type Random = np.random.Generator
+Random = np.random.Generator
 
 FAMILIES: dict[str, Callable[[Random], Trial]] = {}
 

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import splu
 
 import polesweep as ps
 
-type Terms = list[tuple[Callable[[Any], Any], Any]]
+Terms = list[tuple[Callable[[Any], Any], Any]]
 
 
 @dataclass

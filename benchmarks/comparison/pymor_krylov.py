@@ -16,7 +16,7 @@ from .factors import Factors
 from .pymor_model import evaluator, full_model
 from .trial import Outcome, Trial
 
-type Recurrence = tuple[Array, Callable[[Array], Array]]  # the first vector, and the step
+Recurrence = tuple[Array, Callable[[Array], Array]]  # the first vector, and the step
 
 
 def _first_order(case: Case, factors: Factors) -> Recurrence:

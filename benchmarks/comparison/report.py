@@ -14,7 +14,7 @@ from polesweep.files import write_text
 from .problems import PROBLEMS
 from .runs import METHODS
 
-type Result = dict[str, Any]
+Result = dict[str, Any]
 
 _HEAD = (
     "| method | seconds | full solves | peak MB | factorizations | back-substitutions "

@@ -12,7 +12,7 @@ from .factors import Factors
 from .problems import PROBLEMS, folder_of, load_case
 from .projected import Projected
 
-type Fields = Callable[[Array], Array]  # from frequencies to solutions, one a row
+Fields = Callable[[Array], Array]  # from frequencies to solutions, one a row
 
 
 def _peaks(case: Case) -> Array:

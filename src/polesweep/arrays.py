@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from polesweep.errors import InputError
 
-type Array = NDArray[Any]
+Array = NDArray[Any]
 
 _SLAB, _BLOCK = 512, 2**18  # columns, and entries, that stay in the cache
 

@@ -7,14 +7,16 @@ import pickle
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
 from polesweep.arrays import Array
 from polesweep.errors import SolveError
 
-type Comm = Any
+Comm: TypeAlias = Any
+T = TypeVar("T")
+E = TypeVar("E")
 
 
 def world() -> Any:
@@ -41,7 +43,7 @@ def total(comm: Comm, local: Array) -> Array:
     return summed
 
 
-def from_each[T](comm: Comm, value: T) -> list[T]:
+def from_each(comm: Comm, value: T) -> list[T]:
     """Every rank's small ``value``, in rank order."""
     return [value] if alone(comm) else comm.allgather(value)
 
@@ -53,7 +55,7 @@ def bounds(comm: Comm, points: Array) -> tuple[Array, Array]:
     return np.min(lows, axis=0), np.max(highs, axis=0)
 
 
-def from_root[T](comm: Comm, value: T) -> T:
+def from_root(comm: Comm, value: T) -> T:
     """Rank 0's small ``value``, for a decision that rounding errors could split."""
     return value if alone(comm) else comm.bcast(value)
 
@@ -96,7 +98,7 @@ def together(comm: Comm) -> Iterator[None]:
             raise failure
 
 
-def on_root[T](comm: Comm, work: Callable[[], T]) -> T:
+def on_root(comm: Comm, work: Callable[[], T]) -> T:
     """Do ``work`` on rank 0 alone, and give every rank its result or its error."""
     if alone(comm):
         return work()
@@ -128,7 +130,7 @@ class _Relay:
         return call
 
 
-def lead[E, T](comm: Comm, engine: E, algorithm: Callable[[E], T]) -> T:
+def lead(comm: Comm, engine: E, algorithm: Callable[[E], T]) -> T:
     """Run ``algorithm(engine)`` on rank 0, while all ranks join in the engine's methods.
 
     Only rank 0 decides anything, so ranks whose dense algebra rounds differently cannot take

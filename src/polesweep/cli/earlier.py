@@ -6,6 +6,7 @@
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
+from typing import TypeVar
 
 from polesweep.cli.console import warn
 from polesweep.engine.checkpoint import ABOUT
@@ -15,6 +16,8 @@ from polesweep.parametric import finding
 from polesweep.ranks import Comm, on_root
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Core
+
+T = TypeVar("T")
 
 CHECKPOINT = "checkpoint"
 # The surrogate goes last, so that a job that is killed on the way still sees cause to go on.
@@ -41,7 +44,7 @@ def _keep_unknown(folder: Path) -> None:
         _move(folder, _RESULTS, "there are results but no checkpoint")
 
 
-def guarded[T](comm: Comm, folder: Path, attempt: Callable[[], T], what: str = "the model") -> T:
+def guarded(comm: Comm, folder: Path, attempt: Callable[[], T], what: str = "the model") -> T:
     """Sweep with the folder's checkpoint. Whatever it holds of another model is set aside first."""
     on_root(comm, lambda: _keep_unknown(folder))
     reason = f"{what} has changed, so the sweep starts afresh"

@@ -9,7 +9,7 @@ from polesweep.errors import InputError
 from polesweep.ranks import Comm, from_root, total
 
 # Applies a matrix to each row of an array that holds this rank's part of some vectors.
-type Product = Callable[[Array], Array]
+Product = Callable[[Array], Array]
 
 # What is left of a vector, as a fraction of it, when it counts as lying in the span.
 _DEPENDENT = 2e-15

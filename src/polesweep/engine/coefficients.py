@@ -12,7 +12,7 @@ import numpy as np
 from polesweep.arrays import Array
 from polesweep.errors import InputError
 
-type Theta = Callable[..., complex]
+Theta = Callable[..., complex]
 
 _REFUSALS = (ArithmeticError, LookupError, TypeError, ValueError, Warning)
 

@@ -12,7 +12,7 @@ from polesweep.engine import spectrum
 from polesweep.engine.reduced import Reduced, weighted
 
 # Takes and gives arrays of shape (points, right-hand sides, size).
-type Inverse = Callable[[Array], Array]
+Inverse = Callable[[Array], Array]
 
 _CHUNK = 2**22  # entries that are held at once
 _EPS = np.finfo(float).eps

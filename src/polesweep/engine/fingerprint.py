@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # As JSON holds it: the frequencies at which it was taken, and for the model and for its outputs a
 # list of measures, each a real part, an imaginary part and the difference that means nothing.
-type Fingerprint = dict[str, Any]
+Fingerprint = dict[str, Any]
 
 _MATRIX, _VECTOR = 1e-12, 1e-10  # a vector may come from a search for a point's cell
 

@@ -1,6 +1,6 @@
 """Groups of ranks, each of which has the whole problem and takes its own part of the work."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from polesweep.rows import Names, Transfer
 _ROOMY, _CROWDED = 50_000, 10_000
 _LEAST_RANKS, _MOST_SUB_BANDS = 8, 16
 _NOTHING = Names(np.zeros(0, dtype=np.int64))
+T = TypeVar("T")
 
 
 def default_count(ranks: int, unknowns: int, samples: int | None) -> int:
@@ -54,14 +55,14 @@ class Groups:
         self._heads = sorted(set(from_each(self.everyone, own)))
         self.count, self.index = len(self._heads), self._heads.index(own)
 
-    def from_each[T](self, value: T) -> list[T]:
+    def from_each(self, value: T) -> list[T]:
         """Every group's small ``value``."""
         if self.count == 1:
             return [value]
         values = from_each(self.everyone, value if is_root(self.comm) else None)
         return [values[head] for head in self._heads]  # type: ignore[misc]
 
-    def from_first[T](self, value: T) -> T:
+    def from_first(self, value: T) -> T:
         if self.count == 1:
             return value
         return self.everyone.bcast(value, self._heads[0])

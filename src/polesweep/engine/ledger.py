@@ -15,8 +15,8 @@ from polesweep.engine.job import unbroken
 from polesweep.rows import Names
 
 # A frequency, how many Taylor coefficients, and their step.
-type Sample = tuple[complex, int, float]
-type Span = tuple[float, float]
+Sample = tuple[complex, int, float]
+Span = tuple[float, float]
 
 _ABOVE = 20.0  # modes that are higher than a band's top by more than this would drown its own
 

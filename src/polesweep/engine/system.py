@@ -18,9 +18,9 @@ from polesweep.errors import InputError
 from polesweep.labels import Labels
 from polesweep.ranks import Comm, from_each, together, total
 
-type Terms = list[tuple[Theta, Any]]
+Terms = list[tuple[Theta, Any]]
 # For each function of frequency, the Dirichlet conditions of each load case.
-type Motions = list[tuple[Theta, list[list[Any]]]]
+Motions = list[tuple[Theta, list[list[Any]]]]
 
 
 class System:

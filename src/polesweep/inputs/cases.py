@@ -65,7 +65,7 @@ class CaseFile:
             return on_mesh.build(keys, comm, band)
 
 
-type Case = CaseFile | Module
+Case = CaseFile | Module
 
 
 def find_case(name: str) -> Case:

@@ -21,7 +21,7 @@ _HASH = r"#(?!N/A|NV\b|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is a ba
 COMMENT = re.compile(rf'"?(?:(?:{_HASH}|[%!])+|//)\s*')
 _REMARK = re.compile(rf"\s{_HASH}.*")
 
-type Line = tuple[int, str]
+Line = tuple[int, str]
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,7 @@ _MEND = "name the columns frequency and: real, imaginary; magnitude, phase; or v
 _SCALES = re.compile(r"(?i)(?<![\da-z])(?<!\d )([kmg](hz|pa|rayls?)|[kp]si|n/mm|rad/s|rpm|db)\b")
 _FORMS = re.compile(r"(?i)\b(phase|mag|magnitude|loss[ _]?factor|eta|omega)\b")
 
-type _Column = tuple[str, str]  # role and unit
+_Column = tuple[str, str]  # role and unit
 
 
 def read_table(path: Path, unit: str) -> tuple[Array, Array]:

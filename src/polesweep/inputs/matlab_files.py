@@ -16,7 +16,7 @@ from scipy import sparse
 from polesweep.errors import InputError
 from polesweep.inputs.matrix_checks import MATRIX_BYTES, NUMERIC, check_bytes, check_shape, damaged
 
-type Loaders = dict[str, Callable[[], Any]]
+Loaders = dict[str, Callable[[], Any]]
 
 STRUCT_DEPTH = 32
 _CLASSES = {"double", "single", "logical"} | {

@@ -32,8 +32,9 @@ _FORTRAN = bytes.maketrans(b"dD", b"ee")
 def read_matrix_market(text: str, path: Path) -> Any:
     banner = _BANNER.match(text)
     if not banner or (banner[1].lower(), banner[2].lower()) == ("array", "pattern"):
+        first = text[:200].lstrip().partition("\n")[0]
         raise InputError(
-            f"{path}, line 1: {shown(text[:200].lstrip().partition('\n')[0])} is not a banner; "
+            f"{path}, line 1: {shown(first)} is not a banner; "
             "write one like %%MatrixMarket matrix coordinate real general"
         )
     layout, field, symmetry = (word.lower() for word in banner.groups())

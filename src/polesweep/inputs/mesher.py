@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-type Labels = dict[tuple[int, int], list[tuple[str | None, int]]]
+Labels = dict[tuple[int, int], list[tuple[str | None, int]]]
 
 _MOST_CELLS = 1e9  # in the bounding box
 

@@ -20,7 +20,7 @@ from polesweep.inputs.mesh_model import Model
 from polesweep.physics.domain import METRES, Domain
 from polesweep.ranks import Comm, on_root
 
-type File = str | os.PathLike[str]
+File = str | os.PathLike[str]
 
 
 def read_mesh(

@@ -55,8 +55,8 @@ _COMPLEX = re.compile(
     rf"(?:({NUMERAL}) ?\*?[ijIJ]|[ijIJ] ?\*?({NUMERAL}))(?(1) ?\)|(?![A-Za-z]))(.*)"
 )
 
-type _Dimension = frozenset[tuple[str, int]]
-type _Factors = list[tuple[str, int]]
+_Dimension = frozenset[tuple[str, int]]
+_Factors = list[tuple[str, int]]
 
 
 def quantity(value: float | int | str, unit: str) -> float:

@@ -19,7 +19,7 @@ from polesweep.sweeps.sweep import sweep
 if TYPE_CHECKING:
     from polesweep.engine.problem import Problem
 
-type Values = dict[str, float]
+Values = dict[str, float]
 
 
 @contextmanager

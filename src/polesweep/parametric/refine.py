@@ -14,8 +14,8 @@ from polesweep.progress import log
 from polesweep.rational.regions import Segment
 
 # From the values of the parameters at some points to a record for each, in the same order.
-type Batch = Callable[[list[dict[str, float]]], list[Sample]]
-type Node = tuple[float, ...]  # dyadic fractions from -1 to 1
+Batch = Callable[[list[dict[str, float]]], list[Sample]]
+Node = tuple[float, ...]  # dyadic fractions from -1 to 1
 
 # Modes coincide and loads miss them at round values and on diagonals, so the grid avoids those.
 _SKEW = np.array([0.043, -0.031, 0.023, -0.053, 0.037])

@@ -99,7 +99,7 @@ class SampleFields:
 
 
 # With the coordinates of its fields, if they are kept.
-type Record = tuple[Sample, Modal | None]
+Record = tuple[Sample, Modal | None]
 
 
 def _scrambled(keys: Array) -> Array:

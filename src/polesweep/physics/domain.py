@@ -28,7 +28,7 @@ from polesweep.ranks import bounds
 
 __all__ = ["METRES", "Domain", "Where"]
 
-type Where = str | int | Mapping[str, Any] | Sequence[Where] | None
+Where = str | int | Mapping[str, Any] | Sequence["Where"] | None
 
 _SLACK = 1e-6  # of the mesh's size; text formats round to about seven digits
 

@@ -23,7 +23,7 @@ from polesweep.files import replacing
 from polesweep.ranks import from_each, from_root, on_root, together
 
 # A number for ParaView's time axis, and the functions at it, by name.
-type Step = tuple[float, dict[str, fem.Function]]
+Step = tuple[float, dict[str, fem.Function]]
 
 
 def _parts(field: fem.Function, name: str) -> Iterator[tuple[str, fem.Function]]:

@@ -21,7 +21,7 @@ from polesweep.physics.domain import Domain, Where
 from polesweep.physics.probes import Place, as_vector
 from polesweep.ranks import from_each, total
 
-type Case = str | None
+Case = str | None
 CONSTANT = Power(0)
 
 

@@ -15,7 +15,7 @@ from polesweep.rational.regions import Region
 from polesweep.rational.samples import spread_order
 
 # The name of a polynomial norm, or the vertices of a closed curve.
-type Basis = str | Array
+Basis = str | Array
 
 # Singular values below this fraction of the largest are rounding errors.
 _NEGLIGIBLE = 1e-15

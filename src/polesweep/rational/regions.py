@@ -159,7 +159,7 @@ class DiskRegion:
         return []
 
 
-type Region = Segment | DiskRegion
+Region = Segment | DiskRegion
 
 
 def as_region(band: Any) -> Region:

@@ -12,7 +12,7 @@ from polesweep.files import replacing
 from polesweep.progress import log, quiet
 from polesweep.ranks import Comm, on_root, together
 
-type Task = Callable[[], Mapping[str, Any]]
+Task = Callable[[], Mapping[str, Any]]
 
 
 class Cache:

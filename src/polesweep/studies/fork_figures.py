@@ -9,8 +9,8 @@ from polesweep.arrays import Array
 from polesweep.studies.fork_measures import CALIBRATION, COUNTS, DEGREES, PROBES
 from polesweep.studies.output import BLUE, GREEN, ORANGE, PURPLE, RED, figure, write_table
 
-type Findings = dict[str, float]
-type Curves = dict[int, dict[str, Array]]  # by eta
+Findings = dict[str, float]
+Curves = dict[int, dict[str, Array]]  # by eta
 
 _TYPES = {
     "pade": ("Padé at 25 kHz", PURPLE),

@@ -20,7 +20,7 @@ from polesweep.rational.regions import Region, Segment, span
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps.subbands import joined
 
-type Algorithm = Callable[[Any, Region], Approximation]
+Algorithm = Callable[[Any, Region], Approximation]
 
 
 def _sub_bands(region: Region, count: int) -> list[Region]:

@@ -14,7 +14,7 @@ from polesweep.inputs.case.parameters import filled, ranges
 from polesweep.inputs.case.values import Context, folded, match, peek
 from polesweep.inputs.text import blaming, read_toml
 
-type Keys = ElasticityCase | HelmholtzCase | MatrixCase
+Keys = ElasticityCase | HelmholtzCase | MatrixCase
 
 _PHYSICS: dict[str, type[Keys]] = {
     "elasticity": ElasticityCase,

@@ -8,7 +8,7 @@ import numpy as np
 
 from polesweep.arrays import Array
 
-type Packed = dict[str, Any]
+Packed = dict[str, Any]
 
 
 def packed(values: Any, kind: str = "f8", scale: float = 1.0) -> Packed:
