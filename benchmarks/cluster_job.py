@@ -14,9 +14,9 @@ from dolfinx import fem, mesh
 from ufl import TestFunction, TrialFunction, dx, grad, inner
 
 import polesweep as ps
-from polesweep.engine.groups import split
-from polesweep.engine.problem import system_of
-from polesweep.engine.solver import Solver
+from polesweep.parallel.groups import split
+from polesweep.problem.problem import system_of
+from polesweep.solvers.solver import Solver
 from polesweep.surrogate.result import parts_of
 
 sys.path.append(str(Path(__file__).parents[1] / "problems"))

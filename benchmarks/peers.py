@@ -23,7 +23,7 @@ from typing import Any
 from comparison.problems import PROBLEMS, cache
 from comparison.runs import METHODS, measure, prepare
 
-from polesweep.files import write_text
+from polesweep.support.files import write_text
 
 
 def _arguments() -> argparse.Namespace:

@@ -12,9 +12,9 @@ import scipy.sparse as sp
 
 import polesweep as ps
 from polesweep.engine.direct import DirectSolves
-from polesweep.engine.problem import system_of
 from polesweep.inputs.cases import band_of, find_case, ready_cases
-from polesweep.inputs.matrix_files import read_matrix
+from polesweep.inputs.matrices.files import read_matrix
+from polesweep.problem.problem import system_of
 
 from trials import Trial
 

@@ -11,13 +11,13 @@ import scipy.sparse as sp
 from scipy.fft import dstn
 
 import polesweep as ps
-from polesweep.clock import Clock
 from polesweep.engine.basis import Basis
-from polesweep.engine.dense import Dense
-from polesweep.engine.matrices import Matrix
-from polesweep.engine.problem import system_of
 from polesweep.engine.snapshots import AffineEngine
-from polesweep.engine.solver import Solver
+from polesweep.parallel.matrices import Matrix
+from polesweep.problem.problem import system_of
+from polesweep.reduced.dense import Dense
+from polesweep.solvers.solver import Solver
+from polesweep.support.clock import Clock
 
 from models import String, errors, whole
 

@@ -9,7 +9,7 @@ from dolfinx import fem, mesh
 from scipy.io import loadmat, savemat
 
 import polesweep as ps
-from polesweep.physics.field_files import write_fields
+from polesweep.outputs.fields.paraview import write_fields
 
 from cases import bar, write
 from commands import STRING_CASE, command, polesweep, python

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from packaging.requirements import Requirement
 
 import polesweep as ps
-from polesweep.labels import Labels, Reading
+from polesweep.support.labels import Labels, Reading
 from polesweep.surrogate.result import parts_of
 
 from commands import ROOT, run

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from polesweep import InputError
-from polesweep.inputs.frequency_tables import read_table
+from polesweep.inputs.text.frequency_tables import read_table
 
 
 @pytest.fixture(scope="module")

@@ -9,8 +9,8 @@ from dolfinx import fem, mesh
 from ufl import SpatialCoordinate, TestFunction, TrialFunction, as_vector, dx, inner, sin
 
 import polesweep as ps
-from polesweep.engine.groups import default_count, split
-from polesweep.rows import Names, Transfer
+from polesweep.parallel.groups import default_count, split
+from polesweep.parallel.rows import Names, Transfer
 
 from models import String, errors
 

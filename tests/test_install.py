@@ -5,7 +5,7 @@ import shutil
 import sys
 import tomllib
 
-from polesweep.engine.stack import require_complex
+from polesweep.parallel.stack import require_complex
 
 import numpy as np
 import pytest

@@ -196,7 +196,7 @@ def test_a_fault_in_one_group_ends_the_job(job, tmp_path):
 def test_a_form_that_a_killed_job_was_compiling_is_compiled_again(tmp_path):
     code = """
 from mpi4py import MPI
-import polesweep.engine.forms, ufl
+import polesweep.problem.fenics.forms, ufl
 from dolfinx import fem, mesh
 line = mesh.create_unit_interval(MPI.COMM_WORLD, 4)
 print(fem.assemble_scalar(fem.form(ufl.SpatialCoordinate(line)[0] * ufl.dx)).real)

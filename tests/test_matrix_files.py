@@ -11,7 +11,7 @@ import scipy.linalg
 from scipy import sparse
 
 from polesweep import InputError
-from polesweep.inputs.matrix_files import read_matrix, variables
+from polesweep.inputs.matrices.files import read_matrix, variables
 
 from outside import outside
 

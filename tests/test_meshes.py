@@ -9,7 +9,7 @@ from dolfinx import fem
 from dolfinx.mesh import CellType, compute_midpoints, create_box, create_interval
 
 import polesweep as ps
-from polesweep.physics.domain import Domain
+from polesweep.mesh.domain import Domain
 
 INF = float("inf")
 PLATE = """

@@ -11,7 +11,7 @@ from polesweep.cli.family import write_results
 from polesweep.cli.main import _run
 from polesweep.inputs.case.reading import Template
 from polesweep.inputs.cases import find_case
-from polesweep.inputs.mesh_files import read_model
+from polesweep.mesh.files import read_model
 
 from commands import ROOT, columns, drawn, polesweep, python
 

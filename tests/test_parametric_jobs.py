@@ -9,7 +9,7 @@ import pytest
 from test_killed_jobs import kill, stored
 
 import polesweep as ps
-from polesweep.engine.groups import split
+from polesweep.parallel.groups import split
 
 from commands import columns, polesweep
 

@@ -22,13 +22,13 @@ from dolfinx.mesh import (
 
 import polesweep as ps
 from polesweep.cli.results import write_results
-from polesweep.labels import Labels
+from polesweep.outputs.fields.surface import Surface
 from polesweep.outputs.report.cost import cost
 from polesweep.outputs.report.modes import strongest_first
 from polesweep.outputs.report.shapes import Shapes, most_vertices
 from polesweep.outputs.report.sweep import report
-from polesweep.physics.surface import Surface
 from polesweep.rational.barycentric import Piecewise, Rational
+from polesweep.support.labels import Labels
 from polesweep.surrogate.result import Surrogate, parts_of
 
 from commands import drawn

@@ -52,7 +52,7 @@ def test_outside_the_band_there_is_a_warning_and_no_estimate(surrogate):
 
 @pytest.mark.mpi
 def test_a_file_gives_everything_back(surrogate, shared_path, comm, monkeypatch):
-    monkeypatch.setattr("polesweep.rows.CHUNK", 400)  # several chunks from each rank
+    monkeypatch.setattr("polesweep.parallel.rows.CHUNK", 400)  # several chunks from each rank
     surrogate.save(shared_path / "surrogate.h5")
     shared, alone = ps.load(shared_path, comm=comm), ps.load(shared_path / "surrogate.h5")
     for name in ("band", "tol", "converged", "output_names", "stats"):

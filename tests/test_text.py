@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from polesweep import InputError
-from polesweep.inputs.text import read_text, read_toml
+from polesweep.inputs.text.files import read_text, read_toml
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import polesweep as ps
 from polesweep.engine.direct import DirectSolves
-from polesweep.engine.problem import system_of
+from polesweep.problem.problem import system_of
 from polesweep.rational.regions import Segment
 from polesweep.sweeps.smoothness import rough_points
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from polesweep import InputError
-from polesweep.inputs.units import complex_quantity, quantity
+from polesweep.inputs.text.units import complex_quantity, quantity
 
 INCH, POUND, GRAVITY = 0.0254, 0.45359237, 9.80665
 LBF = POUND * GRAVITY
@@ -118,7 +118,7 @@ def test_any_text_gives_a_number_or_one_line(pieces):
 
 def test_pint_is_not_loaded_until_there_is_something_to_convert():
     script = (
-        "import sys; from polesweep.inputs.units import quantity\n"
+        "import sys; from polesweep.inputs.text.units import quantity\n"
         "quantity('0,5', 'm'), quantity('5 Hz', 'Hz')\n"
         "assert not {'pint', 'mpi4py'} & sys.modules.keys()"
     )

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from ufl import Measure, TestFunction, TrialFunction, dx, grad, inner
 
 import polesweep as ps
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 from .case import Case
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from polesweep.engine.stack import MPI, PETSc
+from polesweep.parallel.stack import MPI, PETSc
 
 import numpy as np
 from scipy.sparse import csr_array, load_npz, save_npz
 
 import polesweep as ps
-from polesweep.arrays import Array
-from polesweep.files import replacing
+from polesweep.support.arrays import Array
+from polesweep.support.files import replacing
 
 _MATRICES = ("stiffness", "mass", "wall", "outputs")
 

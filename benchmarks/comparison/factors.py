@@ -3,12 +3,12 @@
 from contextlib import suppress
 from statistics import median
 
-from polesweep.engine.stack import MPI, PETSc
+from polesweep.parallel.stack import MPI, PETSc
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 from .case import Case, as_petsc
 

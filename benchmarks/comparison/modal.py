@@ -5,7 +5,7 @@ from math import ceil
 import numpy as np
 from scipy.linalg import qr
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 from .case import Case
 from .modes import Modes

@@ -1,11 +1,11 @@
 """Undamped modes from SLEPc."""
 
-from polesweep.engine.stack import MPI, PETSc
+from polesweep.parallel.stack import MPI, PETSc
 
 import numpy as np
 from slepc4py import SLEPc
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 from .case import Case, as_petsc
 from .factors import Factors

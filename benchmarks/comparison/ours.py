@@ -5,7 +5,7 @@ from math import ceil
 from typing import Any
 
 import polesweep as ps
-from polesweep.arrays import relative_distance
+from polesweep.support.arrays import relative_distance
 
 from .trial import TOLERANCE, Outcome, Point, Trial
 

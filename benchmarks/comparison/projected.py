@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import eigh
 
-from polesweep.arrays import Array, mixed_product
+from polesweep.support.arrays import Array, mixed_product
 
 from .case import Case
 

@@ -8,7 +8,7 @@ import numpy as np
 from pymor.core.exceptions import ExtensionError
 from pymor.reductors.coercive import CoerciveRBReductor
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 from .factors import Factors
 from .pymor_model import evaluator, full_model

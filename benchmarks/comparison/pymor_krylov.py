@@ -9,7 +9,7 @@ from pymor.reductors.basic import StationaryRBReductor
 from pymor.vectorarrays.numpy import NumpyVectorSpace
 from scipy.linalg import qr
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 from .case import Case
 from .factors import Factors

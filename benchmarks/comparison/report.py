@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from polesweep.files import write_text
+from polesweep.support.files import write_text
 
 from .problems import PROBLEMS
 from .runs import METHODS

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from polesweep.engine.stack import PETSc
+from polesweep.parallel.stack import PETSc
 
 from threadpoolctl import threadpool_limits
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from polesweep.arrays import Array
-from polesweep.files import replacing
+from polesweep.support.arrays import Array
+from polesweep.support.files import replacing
 
 from .case import Case
 from .factors import Factors

@@ -12,13 +12,13 @@ from polesweep.errors import AccuracyWarning, InputError, SolveError
 if TYPE_CHECKING:
     from polesweep.analysis.galerkin import Galerkin
     from polesweep.analysis.residual import Residual
-    from polesweep.engine.problem import Problem
     from polesweep.inputs.cases import read_case
-    from polesweep.inputs.meshes import read_mesh
+    from polesweep.mesh.reading import read_mesh
     from polesweep.parametric.family import Design, Family
     from polesweep.parametric.loading import load
     from polesweep.parametric.sweep import sweep_parametric
-    from polesweep.physics.probes import probe
+    from polesweep.problem.fenics.probes import probe
+    from polesweep.problem.problem import Problem
     from polesweep.rational.potential import convergence_rate, green_potential
     from polesweep.rational.regions import Disk
     from polesweep.rational.samples import sample_points
@@ -54,16 +54,16 @@ _HOMES = {
     "Disk": "rational.regions",
     "Family": "parametric.family",
     "Galerkin": "analysis.galerkin",
-    "Problem": "engine.problem",
+    "Problem": "problem.problem",
     "Residual": "analysis.residual",
     "Surrogate": "surrogate.result",
     "convergence_rate": "rational.potential",
     "green_potential": "rational.potential",
     "interpolate": "sweeps.interpolate",
     "load": "parametric.loading",
-    "probe": "physics.probes",
+    "probe": "problem.fenics.probes",
     "read_case": "inputs.cases",
-    "read_mesh": "inputs.meshes",
+    "read_mesh": "mesh.reading",
     "sample_points": "rational.samples",
     "sweep": "sweeps.sweep",
     "sweep_parametric": "parametric.sweep",

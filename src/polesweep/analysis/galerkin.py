@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.linalg import eigvals
 
-from polesweep.arrays import Array, numbers, stack_wide, whole_number
 from polesweep.engine.basis import Basis
-from polesweep.engine.coefficients import exponents
-from polesweep.engine.dense import Dense
-from polesweep.engine.problem import Problem, system_of
 from polesweep.engine.projection import Projection
-from polesweep.engine.system import System
 from polesweep.errors import InputError
-from polesweep.ranks import together
+from polesweep.parallel.ranks import together
+from polesweep.problem.coefficients import exponents
+from polesweep.problem.problem import Problem, system_of
+from polesweep.problem.system import System
+from polesweep.reduced.dense import Dense
+from polesweep.support.arrays import Array, numbers, stack_wide, whole_number
 from polesweep.surrogate.parts import Fields
 from polesweep.surrogate.result import Surrogate, parts_of
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from polesweep.analysis.galerkin import Galerkin, require_same_rows
-from polesweep.arrays import Array, numbers, ratio, stack_wide, widen
-from polesweep.clock import Clock
 from polesweep.engine.basis import Basis, Product
-from polesweep.engine.coefficients import evaluate, slopes
-from polesweep.engine.matrices import Matrix
-from polesweep.engine.problem import Problem, system_of
 from polesweep.engine.projection import Projection
-from polesweep.engine.solver import Solver
 from polesweep.errors import InputError
+from polesweep.parallel.matrices import Matrix
+from polesweep.problem.coefficients import evaluate, slopes
+from polesweep.problem.problem import Problem, system_of
+from polesweep.solvers.solver import Solver
+from polesweep.support.arrays import Array, numbers, ratio, stack_wide, widen
+from polesweep.support.clock import Clock
 from polesweep.surrogate.result import Surrogate, parts_of
 
 _LANCZOS_STEPS = 200

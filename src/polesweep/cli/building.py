@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from polesweep.cli.console import warn
-from polesweep.engine import groups
 from polesweep.inputs.modules import BlackBox
-from polesweep.progress import log
-from polesweep.ranks import Comm
+from polesweep.parallel import groups
+from polesweep.parallel.ranks import Comm
+from polesweep.support.progress import log
 
 
 def built(

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, numbers, ratio
 from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, warn
 from polesweep.cli.start import start_petsc
-from polesweep.clock import Clock
 from polesweep.engine.black_box import BlackBoxEngine
 from polesweep.engine.ledger import Ledger
 from polesweep.errors import InputError
 from polesweep.inputs.cases import checked_band, find_case
 from polesweep.inputs.modules import BlackBox
 from polesweep.outputs.summary import case_of
-from polesweep.ranks import from_each
+from polesweep.parallel.ranks import from_each
+from polesweep.parallel.rows import Names
 from polesweep.rational.regions import as_band
-from polesweep.rows import Names
+from polesweep.support.arrays import Array, numbers, ratio
+from polesweep.support.clock import Clock
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Core
 from polesweep.surrogate.result import Surrogate
@@ -45,7 +45,7 @@ def _hard_places(core: Core, same_ranks: bool) -> Array:
 def _comparison(problem: Any, core: Core, path: Path) -> Iterator[tuple[Surrogate, Any]]:
     """The surrogate, laid out as the problem is, and what gives the error of its value."""
     from polesweep.engine.direct import DirectSolves
-    from polesweep.engine.problem import system_of
+    from polesweep.problem.problem import system_of
 
     def opened(names: Names, cases: int) -> Surrogate:
         sizes = sum(from_each(problem.comm, len(names.keys))), cases
@@ -68,7 +68,7 @@ def _comparison(problem: Any, core: Core, path: Path) -> Iterator[tuple[Surrogat
         return
     system = system_of(problem)
     surrogate = opened(system.layout.names, system.loads.shape[1])
-    if core.fingerprint and not system.matches(core.fingerprint):
+    if core.fingerprint and not problem._matches(core.fingerprint):
         warn("the case has changed since the sweep, or numbers its unknowns differently here")
     with DirectSolves(system) as direct:
         yield surrogate, direct.error

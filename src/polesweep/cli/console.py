@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from polesweep.errors import AccuracyWarning, InputError, SolveError, StackError
-from polesweep.progress import log
+from polesweep.support.progress import log
 
 DONE, FAILED, BAD_INPUT, TOLERANCE_NOT_MET = 0, 1, 2, 3
 
@@ -75,7 +75,7 @@ def set_up() -> None:
 
 def end_with(error: BaseException) -> int:
     """Report an error once for the whole job, and return the exit status."""
-    from polesweep.engine.job import fail
+    from polesweep.parallel.job import fail
 
     expected = isinstance(error, InputError | SolveError | StackError | OSError | MemoryError)
     status = BAD_INPUT if isinstance(error, InputError) else FAILED

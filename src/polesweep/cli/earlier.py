@@ -10,10 +10,10 @@ from typing import TypeVar
 
 from polesweep.cli.console import warn
 from polesweep.engine.checkpoint import ABOUT
-from polesweep.engine.fingerprint import agree
 from polesweep.errors import ChangedModel, InputError
+from polesweep.parallel.ranks import Comm, on_root
 from polesweep.parametric import finding
-from polesweep.ranks import Comm, on_root
+from polesweep.problem.fingerprint import agree
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Core
 

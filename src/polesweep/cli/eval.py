@@ -4,11 +4,11 @@ from argparse import Namespace
 
 import numpy as np
 
-from polesweep.arrays import numbers
 from polesweep.cli.console import DONE, say, warn
 from polesweep.errors import InputError
 from polesweep.outputs.tables import response_table
 from polesweep.parametric.finding import find_family
+from polesweep.support.arrays import numbers
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Fields
 from polesweep.surrogate.result import Surrogate

@@ -3,16 +3,16 @@
 from argparse import Namespace
 from pathlib import Path
 
-from polesweep.arrays import numbers
 from polesweep.cli.console import warn
 from polesweep.errors import InputError
-from polesweep.inputs.numerals import shown
-from polesweep.inputs.text import blaming
-from polesweep.inputs.units import quantity, unit_of
+from polesweep.inputs.text.files import blaming
+from polesweep.inputs.text.numerals import shown
+from polesweep.inputs.text.units import quantity, unit_of
 from polesweep.outputs.family_tables import Labelled
 from polesweep.parametric import storage
 from polesweep.parametric.box import Box
 from polesweep.parametric.family import Family, parts_of
+from polesweep.support.arrays import numbers
 
 
 def labelled(family: Family) -> Labelled:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from polesweep.arrays import Array, numbers
 from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, speaks, warn
 from polesweep.errors import InputError
 from polesweep.outputs.summary import case_of
+from polesweep.support.arrays import Array, numbers
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Fields
 from polesweep.surrogate.result import Surrogate, parts_of

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, ratio
 from polesweep.cli.console import say, speaks
 from polesweep.cli.start import start_petsc
 from polesweep.errors import InputError
 from polesweep.inputs.cases import checked_band, find_case
 from polesweep.outputs.summary import case_of
+from polesweep.parallel.threads import limited_threads
+from polesweep.support.arrays import Array, ratio
 from polesweep.surrogate.curves import clear_of_poles, load_names, real_band
 from polesweep.surrogate.result import Surrogate, load, parts_of, residue_coordinates
-from polesweep.threads import limited_threads
 
 
 def _chosen_modes(surrogate: Surrogate, modes: list[int]) -> list[int]:
@@ -81,7 +81,7 @@ def export_fields(
     surrogate, space = _reopened(path, light.band)
     if space.mesh.comm.size == 1 and not speaks():  # each rank has the whole mesh
         return
-    from polesweep.physics.field_files import write_fields
+    from polesweep.outputs.fields.paraview import write_fields
 
     steps = _modes(surrogate, chosen) if chosen else _responses(surrogate, points)
     with limited_threads():

@@ -13,23 +13,24 @@ from polesweep.cli.building import built, ranks_text
 from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, verdict
 from polesweep.cli.eval_family import labelled
 from polesweep.cli.forecast import forecast
-from polesweep.clock import Clock
-from polesweep.engine.groups import Groups
-from polesweep.engine.job import stop_on_signals
 from polesweep.errors import InputError
-from polesweep.files import claimed, write_text
 from polesweep.inputs.cases import Case, band_of
-from polesweep.inputs.text import blaming
+from polesweep.inputs.text.files import blaming
 from polesweep.outputs import summary
 from polesweep.outputs.report.family import report
+from polesweep.parallel.folders import claimed
+from polesweep.parallel.groups import Groups
+from polesweep.parallel.job import stop_on_signals
+from polesweep.parallel.ranks import Comm, on_root
+from polesweep.parallel.threads import limited_threads
 from polesweep.parametric import finding
 from polesweep.parametric.box import as_box
 from polesweep.parametric.family import Family, parts_of
 from polesweep.parametric.refine import center, probe_count
 from polesweep.parametric.sweep import shortfall, sweep_parametric
-from polesweep.progress import log
-from polesweep.ranks import Comm, on_root
-from polesweep.threads import limited_threads
+from polesweep.support.clock import Clock
+from polesweep.support.files import write_text
+from polesweep.support.progress import log
 
 _IDENTITY = "the model, an output, a range, the band or the margin"
 

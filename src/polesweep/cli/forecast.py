@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from polesweep.clock import Clock
-from polesweep.engine.groups import Groups
 from polesweep.inputs.modules import BlackBox
-from polesweep.ranks import Comm
+from polesweep.parallel.groups import Groups
+from polesweep.parallel.ranks import Comm
 from polesweep.rational.regions import Segment, middle
+from polesweep.support.clock import Clock
 
 
 def _amount(size: float) -> str:
@@ -15,8 +15,8 @@ def _amount(size: float) -> str:
 
 def forecast(problem: Any, comm: Comm, plan: dict[str, Any]) -> str:
     """Collective. The last group speaks for all: none has fewer ranks."""
-    from polesweep.engine.problem import system_of
-    from polesweep.engine.solver import Solver
+    from polesweep.problem.problem import system_of
+    from polesweep.solvers.solver import Solver
 
     if isinstance(problem, BlackBox):
         return "A black box tells nothing of its size before it is solved."

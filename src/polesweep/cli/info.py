@@ -4,9 +4,9 @@ from argparse import Namespace
 
 from polesweep.cli.console import DONE, say, speaks, warn
 from polesweep.errors import InputError
-from polesweep.inputs.mesh_files import STEP, check_files, read_model
-from polesweep.inputs.mesh_gmsh import step_unit
-from polesweep.physics.domain_groups import Group, extent_text
+from polesweep.mesh.files import STEP, check_files, read_model
+from polesweep.mesh.formats.gmsh_files import step_unit
+from polesweep.mesh.groups import Group, extent_text
 
 
 def run(arguments: Namespace) -> int:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from polesweep.cli import console, export_arguments
-from polesweep.engine.presets import PRESETS
 from polesweep.errors import InputError
+from polesweep.solvers.presets import PRESETS
 
 _PETSC = "Whatever follows -- goes to PETSc, as in: -- -mat_mumps_icntl_7 2"
 

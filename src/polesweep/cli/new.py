@@ -7,7 +7,7 @@ from pathlib import Path
 
 from polesweep.cli.console import DONE, say, speaks
 from polesweep.errors import InputError
-from polesweep.files import write_text
+from polesweep.support.files import write_text
 
 _STARTERS = Path(__file__).with_name("starters")
 _KINDS = {".toml": ("elasticity", "acoustics"), ".py": ("forms", "black-box")}

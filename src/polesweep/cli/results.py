@@ -5,14 +5,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from polesweep.arrays import Array
 from polesweep.cli.console import warn
-from polesweep.files import write_text
 from polesweep.outputs import tables
 from polesweep.outputs.report.modes import strongest_first
 from polesweep.outputs.report.shapes import Shapes, most_vertices
 from polesweep.outputs.report.sweep import report
-from polesweep.ranks import from_root, on_root, together
+from polesweep.parallel.ranks import from_root, on_root, together
+from polesweep.support.arrays import Array
+from polesweep.support.files import write_text
 from polesweep.surrogate.result import Surrogate, parts_of
 
 _BATCH = 2**21  # entries of the modes that a rank holds at once
@@ -56,7 +56,7 @@ def _modes(surrogate: Surrogate, coordinates: Array) -> Iterator[Array]:
 
 def _shapes(surrogate: Surrogate, space: Any) -> Shapes:
     """Collective; only rank 0's result holds anything."""
-    from polesweep.physics.surface import Surface, components
+    from polesweep.outputs.fields.surface import Surface, components
 
     fields = parts_of(surrogate)[1]
     comm = fields.comm

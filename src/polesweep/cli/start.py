@@ -5,7 +5,7 @@ from contextlib import suppress
 from importlib import import_module
 
 from polesweep.errors import InputError
-from polesweep.ranks import Comm
+from polesweep.parallel.ranks import Comm
 
 
 def start_petsc(options: list[str]) -> Comm:
@@ -18,7 +18,7 @@ def start_petsc(options: list[str]) -> Comm:
     with suppress(ImportError, RuntimeError):  # the stack's own import explains a failure
         import_module("mpi4py.MPI")
         import_module("petsc4py").init(["polesweep", *options])
-    from polesweep.engine.stack import MPI
+    from polesweep.parallel.stack import MPI
 
     signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # PETSc's own handler reports a crash
     return MPI.COMM_WORLD

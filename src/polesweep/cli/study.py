@@ -6,9 +6,9 @@ from pathlib import Path
 
 from polesweep.cli.console import DONE, say
 from polesweep.cli.start import start_petsc
-from polesweep.files import make_folder
-from polesweep.ranks import on_root
-from polesweep.threads import limited_threads
+from polesweep.parallel.ranks import on_root
+from polesweep.parallel.threads import limited_threads
+from polesweep.support.files import make_folder
 
 
 def run(arguments: Namespace) -> int:

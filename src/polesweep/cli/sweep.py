@@ -7,28 +7,29 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import whole_number
 from polesweep.cli import earlier
 from polesweep.cli.building import built, ranks_text
 from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, verdict, warn
 from polesweep.cli.forecast import forecast
 from polesweep.cli.results import write_results
 from polesweep.cli.start import start_petsc
-from polesweep.clock import Clock
-from polesweep.engine import groups
-from polesweep.engine.job import stop_on_signals
 from polesweep.errors import InputError
-from polesweep.files import claimed, write_text
 from polesweep.inputs.cases import Case, band_of, checked_band, find_case
 from polesweep.inputs.modules import BlackBox
 from polesweep.outputs import summary, tables
-from polesweep.progress import log
-from polesweep.ranks import Comm, numbered, on_root, total
+from polesweep.parallel import groups
+from polesweep.parallel.folders import claimed
+from polesweep.parallel.job import stop_on_signals
+from polesweep.parallel.ranks import Comm, numbered, on_root, total
+from polesweep.parallel.threads import limited_threads
+from polesweep.support.arrays import whole_number
+from polesweep.support.clock import Clock
+from polesweep.support.files import write_text
+from polesweep.support.progress import log
 from polesweep.surrogate import storage
 from polesweep.surrogate.result import Surrogate, parts_of
 from polesweep.sweeps.plan import make_plan
 from polesweep.sweeps.sweep import sweep
-from polesweep.threads import limited_threads
 
 _MOST_POINTS, _MOST_LISTED = 10**7, 30
 

@@ -1,1 +1,1 @@
-"""Everything that holds vectors of full size: operators, solver and basis."""
+"""The snapshot engine: the basis, the projection on it, and checkpoints."""

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from polesweep.arrays import Array, mixed_product, stack_wide, widen
 from polesweep.errors import InputError
-from polesweep.ranks import Comm, from_root, total
+from polesweep.parallel.ranks import Comm, from_root, total
+from polesweep.support.arrays import Array, mixed_product, stack_wide, widen
 
 # Applies a matrix to each row of an array that holds this rank's part of some vectors.
 Product = Callable[[Array], Array]

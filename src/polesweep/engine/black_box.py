@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from polesweep.arrays import Array, numbers
-from polesweep.clock import Clock
 from polesweep.engine.basis import Basis, Product
-from polesweep.engine.coefficients import plain
 from polesweep.engine.ledger import Ledger, Sample, sample
-from polesweep.engine.naming import names_of
 from polesweep.errors import InputError, SolveError
-from polesweep.ranks import Comm, alone, numbered, together
-from polesweep.rows import Names
+from polesweep.parallel.ranks import Comm, alone, numbered, together
+from polesweep.parallel.rows import Names
+from polesweep.problem.coefficients import plain
+from polesweep.problem.fenics.naming import names_of
+from polesweep.support.arrays import Array, numbers
+from polesweep.support.clock import Clock
 
 
 def energy_product(energy: Any, rows: int) -> Product | None:

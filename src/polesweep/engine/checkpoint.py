@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array
-from polesweep.engine.fingerprint import Fingerprint
 from polesweep.errors import InputError
-from polesweep.files import replacing, write_text
-from polesweep.progress import log
-from polesweep.ranks import Comm, from_each, from_root, is_root, on_root, together
-from polesweep.rows import Names, Transfer, funnel
+from polesweep.parallel.ranks import Comm, from_each, from_root, is_root, on_root, together
+from polesweep.parallel.rows import Names, Transfer, funnel
+from polesweep.problem.fingerprint import Fingerprint
+from polesweep.support.arrays import Array
+from polesweep.support.files import replacing, write_text
+from polesweep.support.progress import log
 
 ABOUT = "about.json"
 _FORMAT, _VERSION = "polesweep checkpoint", 1

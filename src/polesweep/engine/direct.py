@@ -3,12 +3,12 @@
 from contextlib import ExitStack
 from typing import Self
 
-from polesweep.arrays import Array, ratio
-from polesweep.clock import Clock
 from polesweep.engine.basis import Basis
-from polesweep.engine.solver import Solver
-from polesweep.engine.system import System
-from polesweep.threads import limited_threads
+from polesweep.parallel.threads import limited_threads
+from polesweep.problem.system import System
+from polesweep.solvers.solver import Solver
+from polesweep.support.arrays import Array, ratio
+from polesweep.support.clock import Clock
 
 
 class DirectSolves:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array
-from polesweep.clock import Clock
 from polesweep.engine.checkpoint import Checkpoint
-from polesweep.engine.job import unbroken
-from polesweep.rows import Names
+from polesweep.parallel.job import unbroken
+from polesweep.parallel.rows import Names
+from polesweep.support.arrays import Array
+from polesweep.support.clock import Clock
 
 # A frequency, how many Taylor coefficients, and their step.
 Sample = tuple[complex, int, float]

@@ -5,13 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array
 
-from polesweep.arrays import Array, stack_wide, widen
-from polesweep.engine.balance import equation_weights
 from polesweep.engine.basis import Basis
-from polesweep.engine.coefficients import Power
-from polesweep.engine.reduced import Reduced
-from polesweep.engine.system import System
-from polesweep.ranks import numbered, total
+from polesweep.parallel.ranks import numbered, total
+from polesweep.problem.balance import equation_weights
+from polesweep.problem.coefficients import Power
+from polesweep.problem.system import System
+from polesweep.reduced.model import Reduced
+from polesweep.support.arrays import Array, stack_wide, widen
 
 _BLOCK = 8  # basis vectors projected at once
 _SKETCH = 128

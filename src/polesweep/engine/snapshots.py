@@ -5,18 +5,18 @@ Every method is collective, and takes and returns only what is small.
 
 import numpy as np
 
-from polesweep.arrays import Array, stack_wide
-from polesweep.clock import Clock
 from polesweep.engine.basis import Basis
-from polesweep.engine.coefficients import exponents, plain, taylor
-from polesweep.engine.job import unbroken
 from polesweep.engine.ledger import Ledger, Sample, Span, sample
 from polesweep.engine.projection import Projection, sketch
-from polesweep.engine.reduced import Reduced
-from polesweep.engine.solver import Solver
-from polesweep.engine.system import System
 from polesweep.errors import InputError, SolveError
-from polesweep.ranks import from_each, total
+from polesweep.parallel.job import unbroken
+from polesweep.parallel.ranks import from_each, total
+from polesweep.problem.coefficients import exponents, plain, taylor
+from polesweep.problem.system import System
+from polesweep.reduced.model import Reduced
+from polesweep.solvers.solver import Solver
+from polesweep.support.arrays import Array, stack_wide
+from polesweep.support.clock import Clock
 
 
 def _scout(system: System, typical: complex, spread: float, real: bool) -> Array:

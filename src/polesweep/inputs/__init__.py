@@ -1,1 +1,1 @@
-"""Cases and meshes."""
+"""Cases, matrix files and text files."""

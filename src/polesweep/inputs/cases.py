@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from polesweep.arrays import numbers
 from polesweep.errors import InputError
 from polesweep.inputs.modules import Module
-from polesweep.inputs.text import blaming
-from polesweep.ranks import Comm, together
+from polesweep.inputs.text.files import blaming
+from polesweep.parallel.ranks import Comm, together
+from polesweep.support.arrays import numbers
 
 if TYPE_CHECKING:
-    from polesweep.engine.problem import Problem
     from polesweep.inputs.case.reading import Template
+    from polesweep.problem.problem import Problem
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -51,7 +51,7 @@ class CaseFile:
         self, comm: Comm, band: tuple[float, float], values: Mapping[str, float] | None = None
     ) -> "Problem":
         """Collective."""
-        from polesweep.engine.stack import lasting
+        from polesweep.parallel.stack import lasting
 
         with blaming(self.path):
             with together(comm):
@@ -106,9 +106,9 @@ def read_case(
             layer and incoming wave are fitted to it.
         values: For a case with parameters, one for each, in the unit of its range.
     """
-    from polesweep.engine.stack import MPI
+    from polesweep.parallel.stack import MPI
 
-    from polesweep.engine.problem import Problem
+    from polesweep.problem.problem import Problem
 
     comm = MPI.COMM_WORLD if comm is None else comm
     with together(comm):

@@ -17,10 +17,10 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import whole_number
-from polesweep.engine.compiling import guard_form_cache
 from polesweep.errors import AccuracyWarning, InputError, SolveError, StackError
-from polesweep.ranks import Comm, even_share, from_each
+from polesweep.parallel.ranks import Comm, even_share, from_each
+from polesweep.problem.fenics.compiling import guard_form_cache
+from polesweep.support.arrays import whole_number
 
 _SETTINGS = ("band", "tol", "output_tol")
 _FAMILY_SETTINGS = ("max_sweeps", "margin", "fields")
@@ -63,7 +63,7 @@ class Module:
     @cached_property
     def names(self) -> dict[str, Any]:
         """Those that the file defines."""
-        import_module("polesweep.engine.stack")  # so that the file may import in any order
+        import_module("polesweep.parallel.stack")  # so that the file may import in any order
         guard_form_cache()
         if str(self.path.parent) not in sys.path:
             sys.path.append(str(self.path.parent))  # for its neighbours
@@ -100,8 +100,8 @@ class Module:
         self, comm: Comm, band: tuple[float, float], values: Mapping[str, float] | None = None
     ) -> Any:
         """Collective. A `Problem` or a `BlackBox`."""
-        from polesweep.engine.coefficients import Known
-        from polesweep.engine.problem import Problem, system_of
+        from polesweep.problem.coefficients import Known
+        from polesweep.problem.problem import Problem, system_of
 
         make = self.names["problem"]
         with self._blamed():

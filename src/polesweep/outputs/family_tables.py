@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from polesweep.arrays import Array
-from polesweep.labels import Labels, Reading
 from polesweep.outputs.tables import as_csv, damping_ratios
+from polesweep.support.arrays import Array
+from polesweep.support.labels import Labels, Reading
 
 if TYPE_CHECKING:
     from polesweep.parametric.family import Design, Family

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array
-from polesweep.labels import Reading
 from polesweep.rational.regions import UNDAMPED
+from polesweep.support.arrays import Array
+from polesweep.support.labels import Reading
 from polesweep.surrogate.curves import load_names, real_band, with_peaks
 from polesweep.surrogate.result import Surrogate, parts_of
 

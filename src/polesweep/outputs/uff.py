@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pyuff
 
-from polesweep.arrays import Array
 from polesweep.errors import InputError
-from polesweep.files import replacing
-from polesweep.labels import Reading
+from polesweep.support.arrays import Array
+from polesweep.support.files import replacing
+from polesweep.support.labels import Reading
 from polesweep.surrogate.curves import clear_of_poles, load_names, radians, real_band, with_peaks
 from polesweep.surrogate.result import Surrogate, parts_of
 

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from polesweep.arrays import Array
 from polesweep.parametric import matching
 from polesweep.parametric.patch import Patch, Prediction, near
 from polesweep.parametric.sample import Sample
 from polesweep.rational.regions import Segment
+from polesweep.support.arrays import Array
 
 _SIZES = (7, 24, 48, 72, 96)  # of a patch, by the number of parameters
 

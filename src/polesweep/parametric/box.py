@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, numbers
 from polesweep.errors import InputError
+from polesweep.support.arrays import Array, numbers
 
 _MOST = 5
 

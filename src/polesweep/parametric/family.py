@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, numbers
 from polesweep.errors import AccuracyWarning, InputError
+from polesweep.parallel.ranks import Comm, from_each
 from polesweep.parametric import storage
 from polesweep.parametric.box import Box, described
 from polesweep.parametric.refine import Outcome
 from polesweep.parametric.sample import SampleFields
-from polesweep.ranks import Comm, from_each
+from polesweep.support.arrays import Array, numbers
 
 
 class Family:

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from polesweep.errors import InputError
+from polesweep.parallel.ranks import Comm
 from polesweep.parametric.finding import find_family
-from polesweep.ranks import Comm
 from polesweep.surrogate import result
 
 

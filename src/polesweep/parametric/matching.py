@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from polesweep.arrays import Array, ratio
 from polesweep.parametric.sample import Sample
 from polesweep.rational.regions import Segment
+from polesweep.support.arrays import Array, ratio
 
 # Modes that are closer than about this, relatively, may trade their shapes.
 _NEAR = 0.13

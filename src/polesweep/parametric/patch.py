@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from polesweep.arrays import Array
 from polesweep.parametric import matching
 from polesweep.parametric.response import TERMS, Response, fractions, nodes, series, undamped
 from polesweep.parametric.sample import Modal, Sample
 from polesweep.parametric.scattered import Scattered
 from polesweep.rational.regions import Segment
+from polesweep.support.arrays import Array
 
 _CLEAR = 0.02  # a pole that is this far from the band, relatively, makes no peak in it
 _DISTANT = 0.05  # and one that stays this far has a smooth effect on it

@@ -11,13 +11,13 @@ import numpy as np
 from polesweep.errors import AccuracyWarning, InputError
 from polesweep.parametric.box import described
 from polesweep.parametric.sample import Sample, SampleFields, condense
-from polesweep.progress import quiet
 from polesweep.rational.regions import Segment
+from polesweep.support.progress import quiet
 from polesweep.surrogate.result import parts_of
 from polesweep.sweeps.sweep import sweep
 
 if TYPE_CHECKING:
-    from polesweep.engine.problem import Problem
+    from polesweep.problem.problem import Problem
 
 Values = dict[str, float]
 
@@ -54,7 +54,7 @@ class Recipe:
         return float(np.clip(1e-4 * self.tol, 1e-9, 1e-7))
 
     def problem(self, values: Values) -> "Problem":
-        from polesweep.engine.problem import Problem
+        from polesweep.problem.problem import Problem
 
         with _at(values):
             problem = self.make_problem(**values)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from polesweep.arrays import Array
 from polesweep.parametric.atlas import Atlas
 from polesweep.parametric.box import Box
 from polesweep.parametric.sample import Sample
-from polesweep.progress import log
 from polesweep.rational.regions import Segment
+from polesweep.support.arrays import Array
+from polesweep.support.progress import log
 
 # From the values of the parameters at some points to a record for each, in the same order.
 Batch = Callable[[list[dict[str, float]]], list[Sample]]

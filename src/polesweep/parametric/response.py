@@ -6,8 +6,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy.fft import dct
 
-from polesweep.arrays import Array, ratio
 from polesweep.rational.regions import Segment
+from polesweep.support.arrays import Array, ratio
 
 TERMS = 96  # of the remainder's Chebyshev series
 # An undamped peak has no L2 norm, so the error is measured with this damping ratio added.

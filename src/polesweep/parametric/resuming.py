@@ -8,22 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polesweep.arrays import Array
-from polesweep.engine import fingerprint
 from polesweep.engine.checkpoint import Checkpoint, Step
-from polesweep.engine.groups import Groups
-from polesweep.engine.job import unbroken
 from polesweep.errors import ChangedModel
+from polesweep.parallel.groups import Groups
+from polesweep.parallel.job import unbroken
+from polesweep.parallel.rows import Names
 from polesweep.parametric import storage
 from polesweep.parametric.box import Box
 from polesweep.parametric.recipe import Recipe, Values
 from polesweep.parametric.sample import Record
-from polesweep.progress import log
-from polesweep.rows import Names
+from polesweep.problem import fingerprint
+from polesweep.support.arrays import Array
+from polesweep.support.progress import log
 from polesweep.sweeps import identity
 
 if TYPE_CHECKING:
-    from polesweep.engine.system import System
+    from polesweep.problem.system import System
 
 
 def _key(numbers: Iterable[float]) -> str:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from polesweep.arrays import Array, ratio, widen
-from polesweep.labels import Labels
+from polesweep.parallel.ranks import from_each, on_root, total
+from polesweep.parallel.rows import Names
 from polesweep.parametric.response import (
     Response,
     fractions,
@@ -16,9 +16,9 @@ from polesweep.parametric.response import (
     quadrature,
     series,
 )
-from polesweep.ranks import from_each, on_root, total
 from polesweep.rational.regions import Segment
-from polesweep.rows import Names
+from polesweep.support.arrays import Array, ratio, widen
+from polesweep.support.labels import Labels
 from polesweep.surrogate.parts import Core, Fields
 
 _SKETCH = 251  # a prime, so that the components of a vector field fall in different rows

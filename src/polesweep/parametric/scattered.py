@@ -12,7 +12,7 @@ from numpy.polynomial.chebyshev import chebvander
 from scipy.linalg import pinvh, qr, solve_triangular
 from scipy.spatial.distance import cdist
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 _DEGREE = 8
 # A term is determined if this much of it, on the points, is no sum of the terms before it.

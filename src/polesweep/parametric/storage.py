@@ -11,17 +11,17 @@ from typing import Any
 import h5py
 import numpy as np
 
-from polesweep.arrays import Array
 from polesweep.errors import InputError
-from polesweep.labels import Labels
+from polesweep.parallel.ranks import Comm, even_share, together
+from polesweep.parallel.rows import Names, Transfer
 from polesweep.parametric.atlas import Atlas
 from polesweep.parametric.box import Box
 from polesweep.parametric.finding import FORMAT
 from polesweep.parametric.refine import Outcome
 from polesweep.parametric.sample import Modal, Record, Sample, SampleFields
-from polesweep.ranks import Comm, even_share, together
 from polesweep.rational.regions import Segment
-from polesweep.rows import Names, Transfer
+from polesweep.support.arrays import Array
+from polesweep.support.labels import Labels
 from polesweep.surrogate.parts import Fields
 from polesweep.surrogate.storage import write
 

@@ -10,25 +10,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polesweep.arrays import numbers, whole_number
 from polesweep.engine.checkpoint import Checkpoint
-from polesweep.engine.groups import Groups
-from polesweep.engine.job import end_job_on_error
 from polesweep.errors import AccuracyWarning, InputError
-from polesweep.files import claimed
+from polesweep.parallel.folders import claimed
+from polesweep.parallel.groups import Groups
+from polesweep.parallel.job import end_job_on_error
+from polesweep.parallel.ranks import Comm, is_root, lead
+from polesweep.parallel.threads import limited_threads
 from polesweep.parametric.box import Box, as_box
 from polesweep.parametric.family import Family
 from polesweep.parametric.recipe import Recipe
 from polesweep.parametric.refine import Outcome, center, refine
 from polesweep.parametric.resuming import Shelf
 from polesweep.parametric.sweeper import Sweeper
-from polesweep.ranks import Comm, is_root, lead
 from polesweep.rational.regions import Segment
+from polesweep.support.arrays import numbers, whole_number
 from polesweep.sweeps.plan import make_plan
-from polesweep.threads import limited_threads
 
 if TYPE_CHECKING:
-    from polesweep.engine.problem import Problem
+    from polesweep.problem.problem import Problem
 
 _SWEEPS_EACH = 100  # the default cap, for each parameter
 _MENDS = {

@@ -2,19 +2,19 @@
 
 from typing import TYPE_CHECKING
 
-from polesweep.arrays import Array
-from polesweep.engine.groups import Groups
 from polesweep.errors import InputError, SolveError
+from polesweep.parallel.groups import Groups
+from polesweep.parallel.ranks import from_each
+from polesweep.parallel.rows import Transfer
 from polesweep.parametric.box import described
 from polesweep.parametric.recipe import Recipe, Values
 from polesweep.parametric.resuming import Shelf
 from polesweep.parametric.sample import Record, Sample, SampleFields
-from polesweep.ranks import from_each
-from polesweep.rows import Transfer
+from polesweep.support.arrays import Array
 from polesweep.surrogate.parts import Fields
 
 if TYPE_CHECKING:
-    from polesweep.engine.problem import Problem
+    from polesweep.problem.problem import Problem
 
 
 def _check_alike(first: Sample, sample: Sample, values: Values) -> None:

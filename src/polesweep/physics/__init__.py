@@ -1,1 +1,1 @@
-"""Finite element building blocks of a problem."""
+"""The weak forms of case files."""

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from ufl import FacetNormal, Identity, dot, grad, inner, sym, tr
 
-from polesweep.arrays import Array
-from polesweep.engine.coefficients import Power, Table, times
-from polesweep.engine.problem import Problem
-from polesweep.engine.system import Terms
 from polesweep.errors import InputError
-from polesweep.labels import Reading
-from polesweep.physics.domain import Domain, Where
+from polesweep.mesh.domain import Domain, Where
+from polesweep.parallel.ranks import from_each
 from polesweep.physics.model import CONSTANT, Case, Model
-from polesweep.ranks import from_each
+from polesweep.problem.coefficients import Power, Table, times
+from polesweep.problem.problem import Problem
+from polesweep.problem.system import Terms
+from polesweep.support.arrays import Array
+from polesweep.support.labels import Reading
 
 _AXES = "xyz"
 _DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}

@@ -13,16 +13,16 @@ from dolfinx import fem
 from numpy.polynomial import chebyshev
 from ufl import FacetNormal, Identity, SpatialCoordinate, det, dot, exp, grad, inner, inv
 
-from polesweep.arrays import Array
-from polesweep.engine import forms
-from polesweep.engine.coefficients import Chebyshev, Power, Theta, times
-from polesweep.engine.problem import Problem
 from polesweep.errors import InputError
-from polesweep.labels import Reading
+from polesweep.mesh.domain import Domain, Where
+from polesweep.parallel.ranks import from_each, total
 from polesweep.physics import layer
-from polesweep.physics.domain import Domain, Where
 from polesweep.physics.model import CONSTANT, Case, Model
-from polesweep.ranks import from_each, total
+from polesweep.problem.coefficients import Chebyshev, Power, Theta, times
+from polesweep.problem.fenics import forms
+from polesweep.problem.problem import Problem
+from polesweep.support.arrays import Array
+from polesweep.support.labels import Reading
 
 _MOST_TERMS = 500
 

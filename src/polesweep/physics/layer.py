@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from dolfinx import fem, la
 
-from polesweep.arrays import Array
 from polesweep.errors import InputError
-from polesweep.ranks import Comm, bounds, from_each, total
+from polesweep.parallel.ranks import Comm, bounds, from_each, total
+from polesweep.support.arrays import Array
 
 # The band's longest wave falls by exp(-_DECAY) on its way out, and again on its way back. Shorter
 # ones end sooner, where the cubic profile is still gentle.

@@ -10,16 +10,16 @@ import numpy as np
 from dolfinx import fem
 from ufl import TestFunction, TrialFunction, conj
 
-from polesweep.arrays import Array
-from polesweep.engine import forms
-from polesweep.engine.coefficients import Power, Table, Theta
-from polesweep.engine.problem import Problem
-from polesweep.engine.system import System, Terms
 from polesweep.errors import InputError
-from polesweep.labels import Labels, Reading
-from polesweep.physics.domain import Domain, Where
-from polesweep.physics.probes import Place, as_vector
-from polesweep.ranks import from_each, total
+from polesweep.mesh.domain import Domain, Where
+from polesweep.parallel.ranks import from_each, total
+from polesweep.problem.coefficients import Power, Table, Theta
+from polesweep.problem.fenics import forms
+from polesweep.problem.fenics.probes import Place, as_vector
+from polesweep.problem.problem import Problem
+from polesweep.problem.system import System, Terms
+from polesweep.support.arrays import Array
+from polesweep.support.labels import Labels, Reading
 
 Case = str | None
 CONSTANT = Power(0)

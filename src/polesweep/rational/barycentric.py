@@ -8,8 +8,8 @@ from math import factorial
 import numpy as np
 from scipy.linalg import eigvals
 
-from polesweep.arrays import Array, ratio, widen
 from polesweep.rational import series
+from polesweep.support.arrays import Array, ratio, widen
 
 _BLOCK = 4096  # points evaluated at once
 

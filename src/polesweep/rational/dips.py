@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from polesweep.arrays import Array
 from polesweep.rational.barycentric import Piecewise, arrowhead_poles
 from polesweep.rational.regions import Region
+from polesweep.support.arrays import Array
 
 # An output counts as no smaller than it is this far (relatively) to either side.
 _WIDTH = 1e-4

@@ -8,11 +8,11 @@ coefficients of ``Q / omega`` in partial fractions. The leading coefficient of t
 import numpy as np
 from scipy.linalg import svd
 
-from polesweep.arrays import Array, ratio
 from polesweep.rational import polynomials
 from polesweep.rational.barycentric import Rational, arrowhead_poles, powers_of
 from polesweep.rational.regions import Region
 from polesweep.rational.samples import spread_order
+from polesweep.support.arrays import Array, ratio
 
 # The name of a polynomial norm, or the vertices of a closed curve.
 Basis = str | Array

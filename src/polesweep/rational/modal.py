@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 
 def columns(s: Array, poles: Array, right: Array | float = 1.0) -> Array:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from polesweep.arrays import Array, relative_distance
 from polesweep.errors import InputError
 from polesweep.rational.total_degree import Box, dimension, highest_degree
+from polesweep.support.arrays import Array, relative_distance
 
 _EPS = np.finfo(float).eps
 

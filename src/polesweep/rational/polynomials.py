@@ -7,7 +7,7 @@ with ``z p_l(z) = sum_i H[i, l] p_i(z)``, so all bases share one evaluation and 
 import numpy as np
 from scipy.linalg import eigvals
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 FAMILIES = ("monomial", "chebyshev", "legendre")
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, numbers, whole_number
 from polesweep.errors import InputError
 from polesweep.rational.regions import Segment, as_region
+from polesweep.support.arrays import Array, numbers, whole_number
 
 
 def green_potential(band: Any, mu: Any) -> Array:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy  # it loads scipy.spatial, which is slow, on first use
 
-from polesweep.arrays import Array, numbers
 from polesweep.errors import InputError
+from polesweep.support.arrays import Array, numbers
 
 # The tolerance is not promised this close (relatively) to an undamped resonance.
 BLIND_RADIUS = 1e-6

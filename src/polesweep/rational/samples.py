@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import qr
 
-from polesweep.arrays import Array, numbers, whole_number
 from polesweep.errors import InputError
 from polesweep.rational.regions import Segment, as_region
 from polesweep.rational.total_degree import MOST_VARIABLES, Box, highest_degree
+from polesweep.support.arrays import Array, numbers, whole_number
 
 
 def sample_points(band: Any, count: int, kind: str = "fejer") -> Array:

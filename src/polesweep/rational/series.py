@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 
 def of_power(base: Array, exponent: Array | int, order: int) -> Array:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 MOST_VARIABLES = 3
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, numbers, whole_number
 from polesweep.errors import InputError
 from polesweep.rational.barycentric import Rational
 from polesweep.rational.minimal import Basis, least_squares_approximant, minimal_interpolant
 from polesweep.rational.polynomials import FAMILIES
 from polesweep.rational.regions import Region
+from polesweep.support.arrays import Array, numbers, whole_number
 
 _NAMES = ("barycentric", *FAMILIES)
 

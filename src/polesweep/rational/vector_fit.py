@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import eigvals, solve_triangular
 from scipy.linalg.lapack import dgeqrt
 
-from polesweep.arrays import Array
 from polesweep.rational.modal import Modal, as_complex, columns
+from polesweep.support.arrays import Array
 
 _MOST_FREE = 160  # states for each input, beside those of the given poles
 _STEERING = 6  # entries of the matrix that move the poles in one step

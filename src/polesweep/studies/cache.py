@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array
-from polesweep.files import replacing
-from polesweep.progress import log, quiet
-from polesweep.ranks import Comm, on_root, together
+from polesweep.parallel.ranks import Comm, on_root, together
+from polesweep.support.arrays import Array
+from polesweep.support.files import replacing
+from polesweep.support.progress import log, quiet
 
 Task = Callable[[], Mapping[str, Any]]
 

@@ -5,16 +5,14 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from polesweep.engine.stack import MPI
+from polesweep.parallel.stack import MPI
 
 import numpy as np
 
 from polesweep.analysis.galerkin import Galerkin
-from polesweep.arrays import Array
-from polesweep.engine.problem import Problem
 from polesweep.errors import AccuracyWarning
-from polesweep.progress import quiet
-from polesweep.ranks import Comm, on_root
+from polesweep.parallel.ranks import Comm, on_root
+from polesweep.problem.problem import Problem
 from polesweep.rational.potential import convergence_rate
 from polesweep.rational.regions import Disk
 from polesweep.rational.samples import sample_points
@@ -28,6 +26,8 @@ from polesweep.studies.output import (
     write_findings,
     write_table,
 )
+from polesweep.support.arrays import Array
+from polesweep.support.progress import quiet
 from polesweep.surrogate.result import Surrogate
 from polesweep.sweeps.sweep import sweep
 

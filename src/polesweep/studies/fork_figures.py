@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array
 from polesweep.studies.fork_measures import CALIBRATION, COUNTS, DEGREES, PROBES
 from polesweep.studies.output import BLUE, GREEN, ORANGE, PURPLE, RED, figure, write_table
+from polesweep.support.arrays import Array
 
 Findings = dict[str, float]
 Curves = dict[int, dict[str, Array]]  # by eta

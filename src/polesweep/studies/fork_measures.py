@@ -7,13 +7,13 @@ import numpy as np
 
 from polesweep.analysis.galerkin import Galerkin
 from polesweep.analysis.residual import Residual
-from polesweep.arrays import Array
+from polesweep.rational.fit import join
 from polesweep.rational.samples import sample_points
 from polesweep.rational.variant import Variant
 from polesweep.studies.cache import Cache
 from polesweep.studies.fork_model import Fork, linear_variable
+from polesweep.support.arrays import Array
 from polesweep.surrogate.result import Surrogate, parts_of
-from polesweep.sweeps.fit import join
 from polesweep.sweeps.interpolate import broken, interpolate
 from polesweep.sweeps.sweep import sweep
 

@@ -4,17 +4,17 @@ import hashlib
 from functools import cache
 from typing import Any
 
-from polesweep.engine.stack import MPI
+from polesweep.parallel.stack import MPI
 
 import numpy as np
 from dolfinx import mesh as meshes
 from scipy import sparse
 
-from polesweep.arrays import Array
 from polesweep.engine.direct import DirectSolves
-from polesweep.engine.problem import Problem, system_of
 from polesweep.inputs.cases import ready_cases
 from polesweep.inputs.modules import Module
+from polesweep.problem.problem import Problem, system_of
+from polesweep.support.arrays import Array
 
 
 class Fork:

@@ -10,8 +10,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize, to_rgba_array
 from matplotlib.patches import Patch
 
-from polesweep.arrays import Array
 from polesweep.studies.output import BLUE, ORANGE, figure, write_table
+from polesweep.support.arrays import Array
 
 _PARTS = {
     r"free, $\Gamma_\mathrm{free}$": "#d0d4d9",

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from polesweep.errors import AccuracyWarning
-from polesweep.progress import log
-from polesweep.ranks import Comm, on_root, together
+from polesweep.parallel.ranks import Comm, on_root, together
 from polesweep.studies import fork_figures
 from polesweep.studies.cache import Cache, Task
 from polesweep.studies.fork_measures import COUNTS, ETAS, WARPED, Measures, solve_name
 from polesweep.studies.fork_model import Fork
 from polesweep.studies.fork_picture import draw_domain
 from polesweep.studies.output import write_findings
+from polesweep.support.progress import log
 
 _TOLERANCES = {"greedy": (1e-1, 1e-3, 1e-6), "recycled": (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)}
 _COARSE = 3.0  # mm

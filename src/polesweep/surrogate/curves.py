@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from polesweep.arrays import Array
 from polesweep.errors import InputError
 from polesweep.rational.regions import Segment, blindness
+from polesweep.support.arrays import Array
 from polesweep.surrogate.parts import Core
 
 

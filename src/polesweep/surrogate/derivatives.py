@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, whole_number
 from polesweep.errors import InputError
-from polesweep.labels import Reading
+from polesweep.support.arrays import Array, whole_number
+from polesweep.support.labels import Reading
 from polesweep.surrogate.parts import Core
 
 _HIGHEST = 20

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, mixed_product, ratio
-from polesweep.labels import Labels
-from polesweep.ranks import Comm
+from polesweep.parallel.ranks import Comm
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.dips import magnitudes
 from polesweep.rational.regions import Region
+from polesweep.support.arrays import Array, mixed_product, ratio
+from polesweep.support.labels import Labels
 
 
 @dataclass(frozen=True)

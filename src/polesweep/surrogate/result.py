@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, numbers, widen
 from polesweep.errors import AccuracyWarning, InputError
-from polesweep.ranks import Comm
+from polesweep.parallel.ranks import Comm
+from polesweep.parallel.threads import limited_threads
 from polesweep.rational.regions import Disk, as_band, blindness
+from polesweep.support.arrays import Array, numbers, widen
 from polesweep.surrogate import storage
 from polesweep.surrogate.derivatives import checked_order, output_derivative
 from polesweep.surrogate.parts import Core, Fields
 from polesweep.surrogate.plot import plot
 from polesweep.surrogate.state_space import StateSpace, state_space
-from polesweep.threads import limited_threads
 
 
 def _counted(count: int, noun: str) -> str:
@@ -291,7 +291,7 @@ def load(path: str | os.PathLike[str], *, comm: Comm = None, problem: Any = None
         raise InputError("problem must be a Problem, and it has its own comm; leave comm out")
     layout = problem._system.layout
     fields = storage.read_rows(file, layout.comm, layout.names)
-    if core.fingerprint and not problem._system.matches(core.fingerprint):
+    if core.fingerprint and not problem._matches(core.fingerprint):
         warnings.warn(
             f"the problem is not the one that {file} was made of, or its unknowns are in another "
             "order; the results are still those of the old one",

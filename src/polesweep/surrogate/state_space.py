@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from polesweep.arrays import Array, ratio
 from polesweep.errors import AccuracyWarning, InputError
-from polesweep.files import replacing
 from polesweep.rational.modal import Modal
 from polesweep.rational.regions import UNDAMPED, Segment, blindness
 from polesweep.rational.vector_fit import Samples, fits
+from polesweep.support.arrays import Array, ratio
+from polesweep.support.files import replacing
 from polesweep.surrogate.curves import load_names, radians, real_band
 from polesweep.surrogate.parts import Core
 

@@ -9,14 +9,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from polesweep.arrays import Array
 from polesweep.errors import InputError
-from polesweep.files import replacing
-from polesweep.labels import Labels
-from polesweep.ranks import Comm, even_share, from_each, is_root, together
+from polesweep.parallel.ranks import Comm, even_share, from_each, is_root, together
+from polesweep.parallel.rows import Names, Transfer, funnel
 from polesweep.rational.barycentric import Piecewise, Rational
 from polesweep.rational.regions import DiskRegion, Region, Segment
-from polesweep.rows import Names, Transfer, funnel
+from polesweep.support.arrays import Array
+from polesweep.support.files import replacing
+from polesweep.support.labels import Labels
 from polesweep.surrogate.parts import Approximation, Core, Fields
 
 FILE_NAME = "surrogate.h5"

@@ -1,1 +1,1 @@
-"""Estimators and sampling loops. They see coordinates only, never a full-size vector."""
+"""The sampling loops. They see coordinates only, never a full-size vector."""

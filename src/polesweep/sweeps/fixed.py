@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, stack_wide
-from polesweep.engine.coefficients import plain
-from polesweep.engine.dense import Dense
 from polesweep.engine.ledger import Sample, sample
-from polesweep.progress import log
+from polesweep.problem.coefficients import plain
 from polesweep.rational.barycentric import Piecewise
+from polesweep.rational.fit import join
 from polesweep.rational.regions import Region, check_points, interior, typical
 from polesweep.rational.samples import spread_order
 from polesweep.rational.variant import Variant
+from polesweep.reduced import resonances
+from polesweep.reduced.dense import Dense
+from polesweep.reduced.estimator import disagreement
+from polesweep.support.arrays import Array, stack_wide
+from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation
-from polesweep.sweeps import resonances
-from polesweep.sweeps.estimator import disagreement
-from polesweep.sweeps.fit import join
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.sampler import Sampler
 from polesweep.sweeps.smoothness import rough_points

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polesweep.arrays import Array, ratio
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.dips import magnitudes
+from polesweep.support.arrays import Array, ratio
 
 # The scout has only to show that a mode is there.
 _SCOUT = 5e-3

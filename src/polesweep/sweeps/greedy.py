@@ -5,17 +5,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from polesweep.arrays import Array, ratio, relative_distance, stack_wide
 from polesweep.engine.black_box import BlackBoxEngine
 from polesweep.errors import SolveError
-from polesweep.progress import log
 from polesweep.rational.barycentric import Piecewise, Rational
+from polesweep.rational.fit import PATIENCE, join, most_nodes, stalled
 from polesweep.rational.minimal import adaptive_interpolant
 from polesweep.rational.regions import BLIND_RADIUS, Region, Segment, check_points, middle
+from polesweep.reduced import resonances
+from polesweep.reduced.estimator import disagreement
+from polesweep.support.arrays import Array, ratio, relative_distance, stack_wide
+from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation
-from polesweep.sweeps import resonances
-from polesweep.sweeps.estimator import disagreement
-from polesweep.sweeps.fit import PATIENCE, join, most_nodes, stalled
 from polesweep.sweeps.sampler import Sampler
 
 _PASSES = 3  # good predictions in a row before a black box is believed

@@ -6,21 +6,21 @@ Every function is collective on all the groups, and returns the model's fingerpr
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from polesweep.arrays import Array
-from polesweep.engine import fingerprint
 from polesweep.engine.black_box import BlackBoxEngine
 from polesweep.engine.checkpoint import Checkpoint
-from polesweep.engine.fingerprint import Fingerprint, agree, points_of
-from polesweep.engine.groups import Groups
 from polesweep.engine.ledger import sample
 from polesweep.errors import ChangedModel, InputError, SolveError
+from polesweep.parallel.groups import Groups
+from polesweep.problem import fingerprint
+from polesweep.problem.fingerprint import Fingerprint, agree, points_of
 from polesweep.rational.regions import Region, middle
+from polesweep.support.arrays import Array
 from polesweep.sweeps.fixed import in_order
 from polesweep.sweeps.plan import Plan
 from polesweep.sweeps.sampler import aside
 
 if TYPE_CHECKING:
-    from polesweep.engine.system import System
+    from polesweep.problem.system import System
 
 
 def _settled(

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from polesweep.arrays import Array, numbers
 from polesweep.engine.basis import Basis
 from polesweep.engine.black_box import energy_product
 from polesweep.errors import AccuracyWarning, InputError
 from polesweep.rational.barycentric import powers_of
+from polesweep.rational.fit import join
 from polesweep.rational.minimal import rounding_gain
 from polesweep.rational.regions import DiskRegion, Region, Segment, as_region
 from polesweep.rational.variant import as_variant
+from polesweep.support.arrays import Array, numbers
 from polesweep.surrogate.parts import Approximation, Core, Fields
 from polesweep.surrogate.result import Surrogate
-from polesweep.sweeps.fit import join
 from polesweep.sweeps.multivariate import BROKEN, interpolate_several
 
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, numbers, whole_number
 from polesweep.engine.basis import Basis
 from polesweep.engine.black_box import energy_product
 from polesweep.errors import AccuracyWarning, InputError
 from polesweep.rational.multivariate import Interpolation, Quotient
 from polesweep.rational.total_degree import MOST_VARIABLES, dimension, highest_degree
+from polesweep.support.arrays import Array, numbers, whole_number
 
 BROKEN = 1e-4  # the relative error from rounding alone at which a construction has failed
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, numbers, whole_number
-from polesweep.engine.presets import PRESETS
 from polesweep.errors import InputError
 from polesweep.rational.regions import Region, as_region
 from polesweep.rational.variant import Variant, as_variant
+from polesweep.solvers.presets import PRESETS
+from polesweep.support.arrays import Array, numbers, whole_number
 
 METHODS = ("recycled", "greedy", "fixed")
 _CAP = 1000

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from polesweep.arrays import Array, ratio
-from polesweep.engine.dense import Dense
 from polesweep.errors import SolveError
-from polesweep.progress import log
 from polesweep.rational.regions import Region, interior, middle
+from polesweep.reduced.dense import Dense
+from polesweep.reduced.estimator import Survey, Surveyor, galerkin_errors, survey
+from polesweep.support.arrays import Array, ratio
+from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps import steering
-from polesweep.sweeps.estimator import Survey, Surveyor, galerkin_errors, survey
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.sampler import aside
 from polesweep.sweeps.smoothness import rough_points

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, stack_wide
-from polesweep.engine.coefficients import plain
 from polesweep.errors import InputError, SolveError
-from polesweep.progress import log
+from polesweep.problem.coefficients import plain
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.regions import Region
+from polesweep.support.arrays import Array, stack_wide
+from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation
 
 

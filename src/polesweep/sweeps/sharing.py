@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array
 from polesweep.engine.basis import Basis
-from polesweep.engine.groups import Groups
 from polesweep.engine.ledger import Sample
 from polesweep.errors import InputError
-from polesweep.progress import log
-from polesweep.ranks import lead
+from polesweep.parallel.groups import Groups
+from polesweep.parallel.ranks import lead
 from polesweep.rational.regions import Region, Segment, span
+from polesweep.support.arrays import Array
+from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps.subbands import joined
 

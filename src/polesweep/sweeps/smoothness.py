@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts2, chebvander
 
-from polesweep.arrays import Array
-from polesweep.engine.coefficients import Known, Theta, evaluate, kinks
+from polesweep.problem.coefficients import Known, Theta, evaluate, kinks
 from polesweep.rational.regions import Region, Segment
+from polesweep.support.arrays import Array
 
 _NODES = chebpts2(13)
 _TAIL = np.linalg.inv(chebvander(_NODES, len(_NODES) - 1))[-3:]

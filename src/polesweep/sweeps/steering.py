@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from polesweep.arrays import Array
-from polesweep.engine.coefficients import evaluate
-from polesweep.engine.dense import Dense
+from polesweep.problem.coefficients import evaluate
+from polesweep.reduced.dense import Dense
+from polesweep.support.arrays import Array
 
 _SURVEY = 30_000_000  # points times the cube of the size
 _DISTINCT = 1e-2  # a residual that the others span to within this is left out

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polesweep.arrays import Array, widen
 from polesweep.rational.barycentric import Piecewise, Rational
 from polesweep.rational.regions import Region, Segment, span, typical
+from polesweep.support.arrays import Array, widen
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.projected import Loop

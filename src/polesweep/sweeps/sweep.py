@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polesweep.clock import Clock
 from polesweep.engine.black_box import BlackBoxEngine
 from polesweep.engine.checkpoint import Checkpoint
-from polesweep.engine.groups import Groups
-from polesweep.engine.job import end_job_on_error
 from polesweep.engine.ledger import Ledger
 from polesweep.errors import AccuracyWarning, InputError
-from polesweep.files import claimed
-from polesweep.ranks import Comm, from_each, from_root, is_root
+from polesweep.parallel.folders import claimed
+from polesweep.parallel.groups import Groups
+from polesweep.parallel.job import end_job_on_error
+from polesweep.parallel.ranks import Comm, from_each, from_root, is_root
+from polesweep.parallel.threads import limited_threads
 from polesweep.rational.regions import Segment, middle
+from polesweep.support.clock import Clock
 from polesweep.surrogate.parts import Approximation, Core, Fields
 from polesweep.surrogate.result import Surrogate
 from polesweep.sweeps import identity
@@ -30,11 +31,10 @@ from polesweep.sweeps.plan import Plan, make_plan
 from polesweep.sweeps.remarks import remarks
 from polesweep.sweeps.sharing import by_samples, by_sub_bands
 from polesweep.sweeps.subbands import adaptive
-from polesweep.threads import limited_threads
 
 if TYPE_CHECKING:
-    from polesweep.engine.problem import Problem
-    from polesweep.engine.system import System
+    from polesweep.problem.problem import Problem
+    from polesweep.problem.system import System
 
 
 def sweep(
@@ -102,7 +102,7 @@ def sweep(
 
 
 def _checked_system(problem: Any, plan: Plan, energy: Any, comm: Comm) -> "System":
-    from polesweep.engine.problem import system_of
+    from polesweep.problem.problem import system_of
 
     if energy is not None or comm is not None:
         raise InputError("a Problem has its own energy and comm; give them when you build it")

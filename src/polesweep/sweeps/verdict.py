@@ -4,17 +4,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polesweep.arrays import Array, ratio
-from polesweep.engine.dense import Dense
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.dips import dips
+from polesweep.rational.fit import Target, fit, partition
 from polesweep.rational.regions import Region, Segment, check_points, sighted
+from polesweep.reduced import resonances
+from polesweep.reduced.dense import Dense
+from polesweep.reduced.estimator import (
+    Survey,
+    Surveyor,
+    galerkin_errors,
+    sizes,
+    surer_noise,
+    survey,
+)
+from polesweep.reduced.poles import Modes, find_modes
+from polesweep.support.arrays import Array, ratio
 from polesweep.surrogate.parts import Approximation
-from polesweep.sweeps import resonances
-from polesweep.sweeps.estimator import Survey, Surveyor, galerkin_errors, sizes, surer_noise, survey
-from polesweep.sweeps.fit import Target, fit, partition
 from polesweep.sweeps.goal import Goal
-from polesweep.sweeps.modes import Modes, find_modes
 
 # The share of the tolerance that goes to interpolating the reduced model.
 _FIT_SHARE = 0.15

@@ -8,8 +8,8 @@ from pydantic import Field, model_validator
 from polesweep.errors import InputError
 from polesweep.inputs.case.parameters import SCHEMA, ranges
 from polesweep.inputs.case.values import LISTED, Context, File, Name, Section, Size, checked
-from polesweep.inputs.text import blaming
-from polesweep.inputs.units import quantity
+from polesweep.inputs.text.files import blaming
+from polesweep.inputs.text.units import quantity
 
 MOST_ENTRIES = 10_000
 

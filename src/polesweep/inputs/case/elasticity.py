@@ -8,7 +8,7 @@ from polesweep.errors import InputError
 from polesweep.inputs.case import values
 from polesweep.inputs.case.common import ENTRIES, Entry, Load, MeshCase, Output
 from polesweep.inputs.case.values import Letters, Point, Where, chosen_by, real
-from polesweep.inputs.units import quantity
+from polesweep.inputs.text.units import quantity
 
 _UNITS = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s^2"}
 

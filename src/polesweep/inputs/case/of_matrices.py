@@ -6,21 +6,21 @@ Rank 0 reads one file at a time, and hands each rank its rows.
 import warnings
 from typing import Any
 
-from polesweep.engine.stack import PETSc
+from polesweep.parallel.stack import PETSc
 
 import numpy as np
 from scipy import sparse
 
-from polesweep.engine.coefficients import Power
-from polesweep.engine.problem import Problem
-from polesweep.engine.system import System, Terms
 from polesweep.errors import AccuracyWarning, InputError
 from polesweep.inputs.case.matrices import MatrixCase
 from polesweep.inputs.case.reading import place
-from polesweep.inputs.matrix_files import read_matrix
-from polesweep.inputs.text import blaming
-from polesweep.labels import Labels
-from polesweep.ranks import Comm, even_share, from_each, on_root, together
+from polesweep.inputs.matrices.files import read_matrix
+from polesweep.inputs.text.files import blaming
+from polesweep.parallel.ranks import Comm, even_share, from_each, on_root, together
+from polesweep.problem.coefficients import Power
+from polesweep.problem.problem import Problem
+from polesweep.problem.system import System, Terms
+from polesweep.support.labels import Labels
 
 _S = 2j * np.pi  # the Laplace variable at 1 Hz
 _MOST_LOADS = 200

@@ -1,12 +1,12 @@
 """Building the problem of a case file that has a mesh."""
 
-from polesweep.engine.problem import Problem
 from polesweep.inputs.case.elasticity import ElasticityCase
 from polesweep.inputs.case.helmholtz import HelmholtzCase
 from polesweep.inputs.case.reading import place
-from polesweep.inputs.meshes import read_mesh
-from polesweep.inputs.text import blaming
-from polesweep.ranks import Comm
+from polesweep.inputs.text.files import blaming
+from polesweep.mesh.reading import read_mesh
+from polesweep.parallel.ranks import Comm
+from polesweep.problem.problem import Problem
 
 
 def build(keys: ElasticityCase | HelmholtzCase, comm: Comm, band: tuple[float, float]) -> Problem:

@@ -6,9 +6,9 @@ from typing import Any
 
 from polesweep.errors import InputError
 from polesweep.inputs.case.values import folded, match
-from polesweep.inputs.numerals import shown
-from polesweep.inputs.text import blaming
-from polesweep.inputs.units import quantity, unit_of
+from polesweep.inputs.text.files import blaming
+from polesweep.inputs.text.numerals import shown
+from polesweep.inputs.text.units import quantity, unit_of
 
 _MOST = 5
 _LIKE = 'length = ["60 mm", "75 mm"]'

@@ -12,7 +12,7 @@ from polesweep.inputs.case.helmholtz import HelmholtzCase
 from polesweep.inputs.case.matrices import MatrixCase
 from polesweep.inputs.case.parameters import filled, ranges
 from polesweep.inputs.case.values import Context, folded, match, peek
-from polesweep.inputs.text import blaming, read_toml
+from polesweep.inputs.text.files import blaming, read_toml
 
 Keys = ElasticityCase | HelmholtzCase | MatrixCase
 

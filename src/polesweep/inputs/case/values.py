@@ -21,9 +21,9 @@ from pydantic import (
 )
 
 from polesweep.errors import InputError
-from polesweep.inputs.frequency_tables import read_table
-from polesweep.inputs.numerals import shown
-from polesweep.inputs.units import complex_quantity, conversion, quantity
+from polesweep.inputs.text.frequency_tables import read_table
+from polesweep.inputs.text.numerals import shown
+from polesweep.inputs.text.units import complex_quantity, conversion, quantity
 
 _NUMBER = {"type": ["number", "string"]}
 _POINT = {"type": "array", "items": _NUMBER, "minItems": 2, "maxItems": 3}

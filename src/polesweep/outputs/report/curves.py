@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array, ratio
-from polesweep.labels import Reading
 from polesweep.outputs.report.encoding import packed, single
 from polesweep.outputs.report.modes import tops
 from polesweep.outputs.tables import refined_grid
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.regions import blindness
+from polesweep.support.arrays import Array, ratio
+from polesweep.support.labels import Reading
 from polesweep.surrogate.result import Surrogate, parts_of, residue_coordinates
 
 _BUDGET = 1_800_000  # characters, for all the curves

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 
 Packed = dict[str, Any]
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array
 from polesweep.outputs.family_tables import Labelled, is_wide, spread
 from polesweep.outputs.report.encoding import packed, quantized
 from polesweep.outputs.report.page import Markup, fill, page, tile
 from polesweep.outputs.report.sweep import span
 from polesweep.outputs.tables import damping_ratios
+from polesweep.support.arrays import Array
 
 _STEPS, _CELLS = 81, 400  # of a map, along the parameter and along the band
 _MOST_MAPS = 48  # for all the parameters together; each takes 90 kB

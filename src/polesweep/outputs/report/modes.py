@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polesweep.arrays import Array
+from polesweep.support.arrays import Array
 from polesweep.surrogate.result import Surrogate, parts_of, residue_coordinates
 
 

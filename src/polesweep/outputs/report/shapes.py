@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array
 from polesweep.outputs.report.encoding import as_json, packed, quantized
+from polesweep.support.arrays import Array
 
 _BUDGET = 2_600_000  # characters, for all the modes
 _VERTICES = 4_000, 14_000  # fewer look rough, and more turn slowly

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.arrays import Array
 from polesweep.outputs.report.cost import cost
 from polesweep.outputs.report.curves import response
 from polesweep.outputs.report.encoding import packed
@@ -13,6 +12,7 @@ from polesweep.outputs.report.modes import strongest_first
 from polesweep.outputs.report.page import Markup, fill, page, tile
 from polesweep.outputs.report.shapes import Shapes
 from polesweep.outputs.tables import resonance_rows
+from polesweep.support.arrays import Array
 from polesweep.surrogate.parts import Core
 from polesweep.surrogate.result import Surrogate, parts_of
 

@@ -1,0 +1,1 @@
+"""Reading meshes, checking them, and selecting their parts."""

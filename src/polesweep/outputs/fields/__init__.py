@@ -1,0 +1,1 @@
+"""Outputs that show a field on its mesh. They alone need DOLFINx."""

@@ -1,0 +1,1 @@
+"""Ranks, distributed rows and matrices, threads, groups of ranks, and ending a job."""

@@ -1,0 +1,179 @@
+"""A matrix whose rows are spread over the ranks, and that acts on NumPy arrays of own rows.
+
+SciPy does the products. A complex PETSc would store a real matrix as a complex one, and take four
+times as long over a real vector.
+"""
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array, hstack
+
+from polesweep.parallel.halo import Halo
+from polesweep.parallel.ranks import Comm, from_each, total
+from polesweep.support.arrays import Array
+
+_CANCELS = 10.0  # rounding errors that a product may magnify before it is made exactly
+_ROWS = 2048
+
+
+class Matrix:
+    """A square matrix. Every method is collective, and takes and gives one vector a row."""
+
+    def __init__(self, comm: Comm, rows: csr_array, scales: Array | None = None) -> None:
+        """``rows`` are this rank's, with global column numbers.
+
+        ``scales`` are the typical sizes of the own unknowns, in powers of two. With them, no
+        threshold here depends on the units of a mixed problem's fields.
+        """
+        self.comm, self._halo = comm, Halo(comm, rows.shape[0], rows.indices)
+        self.real = not any(from_each(comm, bool(np.iscomplexobj(rows) and rows.data.imag.any())))
+        values = np.ascontiguousarray(rows.data.real if self.real else rows.data)
+        indices = self._halo.local(rows.indices).astype(rows.indptr.dtype, copy=False)
+        self._rows = csr_array((values, indices, rows.indptr), (rows.shape[0], self._halo.width))
+        self.scales = np.ones(rows.shape[0]) if scales is None else scales
+        self.entries: int = sum(from_each(comm, rows.nnz))
+        self._cancels = False
+        self._parts: dict[bool, tuple[csr_array, csr_array, csr_array | None]] = {}
+
+    def _with(self, values: Array) -> csr_array:
+        return csr_array((values, self._rows.indices, self._rows.indptr), self._rows.shape)
+
+    def rows(self) -> csr_array:
+        """With global column numbers."""
+        layout = self._rows.data, self._halo.columns(self._rows.indices), self._rows.indptr
+        return csr_array(layout, (len(self.scales), self._halo.size))
+
+    def diagonal(self) -> Array:
+        return self._rows.diagonal(self._halo.own.start)
+
+    @cached_property
+    def sizes(self) -> Array:
+        """For each row, the sum of its terms' magnitudes on a typical vector."""
+        return self.magnitudes(self.scales[None])[0]
+
+    def magnitudes(self, block: Array) -> Array:
+        """The product with the entries' absolute values."""
+        return _product(self._with(np.abs(self._rows.data)), self._halo.gather(block))
+
+    def __call__(self, block: Array) -> Array:
+        return _product(self._rows, self._halo.gather(block))
+
+    def transposed(self, block: Array) -> Array:
+        return self._halo.spread(_product(self._rows.T, block))
+
+    def adjoint(self, block: Array) -> Array:
+        return self.transposed(block.conj()).conj()
+
+    def probes(self) -> Array:
+        """Two typical vectors, the same for every matrix with these scales."""
+        random = np.random.default_rng(self.comm.rank)
+        noise = random.uniform(-0.5, 0.5, (2, len(self.scales)))
+        return (noise + np.copysign(0.5, noise)) * self.scales
+
+    def _mirrors(self, conjugate: bool) -> bool:
+        probes = self.probes()
+        other = (self.adjoint if conjugate else self.transposed)(probes)
+        close = np.abs(self(probes) - other) <= 1e-13 * self.sizes
+        return all(from_each(self.comm, bool(close.all())))
+
+    @cached_property
+    def symmetric(self) -> bool:
+        """To rounding error, in every row."""
+        return self._mirrors(conjugate=False)
+
+    @cached_property
+    def hermitian(self) -> bool:
+        return self.symmetric if self.real else self._mirrors(conjugate=True)
+
+    def accurate(self, block: Array) -> Array:
+        """The product, free of the rounding errors that cancellation leaves.
+
+        A stiffness matrix all but annihilates a smooth vector: on the tuning fork a plain product
+        keeps 11 digits of its energy. Matrix and vector are then cut into a head of so few bits
+        that the heads multiply and add exactly, and a tail whose rounding errors do not matter.
+        """
+        return self._exactly(block, symmetrized=False)
+
+    def symmetrized(self, block: Array) -> Array:
+        """As `accurate`, with the symmetric part of a matrix that is symmetric to rounding error.
+
+        A projection fills one triangle from the other. Where the product cancels, what is left of
+        the last digits' asymmetry would then move the poles, which in the matrix it does not.
+        """
+        return self._exactly(block, symmetrized=self.real and self.symmetric)
+
+    def _loses_digits(self, block: Array, images: Array) -> bool:
+        """In a vector's energy. The rows' rounding errors are independent, so their squares add."""
+        terms = np.abs(block)
+        left = total(self.comm, np.einsum("ij,ij->i", terms, np.abs(images)))
+        with np.errstate(all="ignore"):
+            terms *= terms
+            terms *= self.sizes / self.scales
+            terms /= np.where(left > 0, left, np.finfo(float).tiny)[:, None]
+            squares = total(self.comm, np.einsum("ij,ij->i", terms, terms))
+        return any(from_each(self.comm, bool((squares > _CANCELS**2).any())))
+
+    def _exactly(self, block: Array, symmetrized: bool) -> Array:
+        if not self._cancels:
+            images = self(block)
+            self._cancels = self._loses_digits(block, images)
+            if not self._cancels:
+                return images
+        if symmetrized not in self._parts:
+            self._parts[symmetrized] = self._split(symmetrized)
+        head, tail, lonely = self._parts[symmetrized]
+        scaled = self._halo.gather(block / self.scales)
+        first = _head(scaled, np.abs(scaled).max(axis=1, initial=0)[:, None])
+        small = _product(head, scaled - first) + _product(tail, scaled)
+        if lonely is not None:
+            small += self._halo.spread(_product(lonely.T, block))
+        return _product(head, first) + small
+
+    def _mirrored(self) -> Array:
+        """The transpose's values, in the places of the matrix's own."""
+        rows, ends = self.rows(), np.cumsum([0, *from_each(self.comm, len(self.scales))])
+        if self.comm.size == 1:
+            transposed = rows.T.tocsr()
+        else:
+            blocks = [rows[:, first:last].T.tocsr() for first, last in pairwise(ends)]
+            transposed = hstack(self.comm.alltoall(blocks), "csr")
+        own = np.repeat(np.arange(rows.shape[0], dtype=rows.indices.dtype), np.diff(rows.indptr))
+        return transposed[own, rows.indices] if rows.nnz else rows.data.copy()
+
+    def _split(self, symmetrized: bool) -> tuple[csr_array, csr_array, csr_array | None]:
+        """Head and tail, and half of each entry whose mirror image was rounded to zero."""
+        rows, scales, lonely = self._rows, self._halo.gather(self.scales[None])[0], None
+        tail = self._mirrored() if symmetrized else rows.data.copy()
+        if symmetrized:
+            places = np.flatnonzero(tail == 0)
+            where = np.searchsorted(rows.indptr, places, "right") - 1, rows.indices[places]
+            lonely = csr_array((rows.data[places] / 2, where), rows.shape)
+        head, sizes = np.empty_like(tail), self.sizes
+        for first in range(0, len(sizes), _ROWS):  # the factors are in memory by now
+            starts = rows.indptr[first : first + _ROWS + 1]
+            some = slice(starts[0], starts[-1])
+            factors = scales[rows.indices[some]]
+            values = rows.data[some] * factors
+            head[some] = _head(values, np.repeat(sizes[first : first + _ROWS], np.diff(starts)))
+            tail[some] = (values - head[some]) + (tail[some] * factors - values) / 2
+        return self._with(head), self._with(tail), lonely
+
+
+def _product(matrix: csr_array, block: Array) -> Array:
+    if np.iscomplexobj(block) and not np.iscomplexobj(matrix):  # SciPy would copy the matrix
+        if len(block) > 1:
+            columns = np.ascontiguousarray(block.T).view(float)
+            return np.ascontiguousarray((matrix @ columns).view(complex).T)
+        parts = _product(matrix, np.concatenate([block.real, block.imag]))
+        return parts[: len(block)] + 1j * parts[len(block) :]
+    if len(block) > 3:  # SciPy's loop over several vectors pays from here on
+        return np.ascontiguousarray((matrix @ block.T).T)
+    return np.array([matrix @ row for row in block]).reshape(len(block), matrix.shape[0])
+
+
+def _head(values: Array, bounds: Array) -> Array:
+    """``values`` rounded to 25 bits below their ``bounds``."""
+    shifter = np.ldexp(1.5, np.frexp(bounds)[1] + 27) * (1 + 1j if np.iscomplexobj(values) else 1)
+    return (values + shifter) - shifter

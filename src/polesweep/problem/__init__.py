@@ -1,0 +1,1 @@
+"""The affine problem, from the matrices, vectors and forms that users give."""

@@ -1,0 +1,156 @@
+"""The scalar functions of frequency that multiply the terms of an affine problem."""
+
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from polesweep.errors import InputError
+from polesweep.support.arrays import Array
+
+Theta = Callable[..., complex]
+
+_REFUSALS = (ArithmeticError, LookupError, TypeError, ValueError, Warning)
+
+
+class Known:
+    """A coefficient of our own. It takes arrays and complex frequencies, and knows its kinks."""
+
+    def __call__(self, mu: Any) -> Any:
+        raise NotImplementedError
+
+    def kinks(self) -> Array:
+        return np.zeros(0)
+
+
+@dataclass(frozen=True)
+class Power(Known):
+    """``mu ** exponent``: a coefficient whose derivatives are known."""
+
+    exponent: int
+
+    def __call__(self, mu: Any) -> Any:
+        return mu**self.exponent
+
+
+@dataclass(frozen=True, eq=False)
+class Table(Known):
+    """Straight lines between values, to the power ``exponent``."""
+
+    frequencies: Array
+    values: Array
+    exponent: int = 1
+
+    def __call__(self, mu: Any) -> Any:
+        left = np.searchsorted(self.frequencies[1:-1], np.real(mu))
+        slope = (np.diff(self.values) / np.diff(self.frequencies))[left]
+        return (self.values[left] + slope * (mu - self.frequencies[left])) ** self.exponent
+
+    def kinks(self) -> Array:
+        slopes = np.diff(self.values) / np.diff(self.frequencies)
+        return self.frequencies[1:-1][~np.isclose(slopes[1:], slopes[:-1], rtol=1e-12, atol=0)]
+
+
+@dataclass(frozen=True)
+class Chebyshev(Known):
+    """The Chebyshev polynomial of a band."""
+
+    degree: int
+    band: tuple[float, float]
+
+    def __call__(self, mu: Any) -> Any:
+        lo, hi = self.band
+        return np.cos(self.degree * np.arccos((2 * mu - lo - hi) / (hi - lo) + 0j))
+
+
+@dataclass(frozen=True)
+class _Product(Known):
+    first: Theta
+    second: Theta
+
+    def __call__(self, mu: Any) -> Any:
+        values = evaluate([self.first, self.second], np.ravel(mu), strictly=False)
+        return values.prod(axis=1).reshape(np.shape(mu))
+
+    def kinks(self) -> Array:
+        return kinks([self.first, self.second])
+
+
+def times(first: Theta, second: Theta) -> Theta:
+    if isinstance(first, Power) and isinstance(second, Power):
+        return Power(first.exponent + second.exponent)
+    return _Product(first, second)
+
+
+def kinks(thetas: list[Theta]) -> Array:
+    """The frequencies at which a coefficient is known not to be smooth, ascending."""
+    found = [theta.kinks() for theta in thetas if isinstance(theta, Known)]
+    return np.unique(np.concatenate([[], *found]))
+
+
+def plain(mu: complex) -> complex:
+    """A Python number, and a float if it is real, since users' functions may take no other."""
+    return float(mu.real) if mu.imag == 0 else complex(mu)
+
+
+def _at(theta: Theta, mu: complex) -> complex:
+    value = np.asarray(theta(plain(mu)))
+    if value.size != 1 or value.dtype.kind not in "biufc" or not np.isfinite(value).all():
+        raise InputError(
+            f"a coefficient function gives {value} at {plain(mu):g}; it must give "
+            "one finite number at every frequency in the band"
+        )
+    return complex(value.item())
+
+
+def _continued(theta: Theta, mu: complex) -> complex:
+    """Near a pole, where a function may refuse a complex number, or have no value."""
+    with warnings.catch_warnings(action="error"):
+        with suppress(*_REFUSALS):
+            return _at(theta, mu)
+        with suppress(*_REFUSALS):
+            step = 1e-7 * abs(mu)
+            here, beside = (_at(theta, mu.real + shift) for shift in (0, step))
+            return here + (beside - here) / step * 1j * mu.imag
+    return np.nan
+
+
+def evaluate(thetas: list[Theta], points: Array, strictly: bool = True) -> Array:
+    """One row for each point, one column for each function.
+
+    Points that the user did not ask for are not taken ``strictly``, and may give NaN.
+    """
+    values = np.empty((len(points), len(thetas)), dtype=complex)
+    for column, theta in zip(values.T, thetas, strict=True):
+        if isinstance(theta, Known):
+            column[:] = theta(points)
+        else:
+            column[:] = [(_at if strictly else _continued)(theta, mu) for mu in points]
+    return values
+
+
+def exponents(thetas: list[Theta]) -> list[int] | None:
+    """The power of ``mu`` in each term, if the functions are all powers."""
+    powers = [
+        theta.exponent for theta in thetas if isinstance(theta, Power) and theta.exponent >= 0
+    ]
+    return powers if len(powers) == len(thetas) else None
+
+
+def taylor(powers: list[int], mu: complex, order: int, step: float) -> Array:
+    """Coefficient ``order`` of ``t -> (mu + step t) ** power``, for each power."""
+    return np.array(
+        [comb(n, order) * mu ** (n - order) * step**order if n >= order else 0 for n in powers]
+    )
+
+
+def slopes(thetas: list[Theta], mu: complex, scale: float) -> Array:
+    """The derivatives at ``mu``, of functions that vary over lengths of ``scale``."""
+    if (powers := exponents(thetas)) is not None:
+        return taylor(powers, mu, 1, 1.0)
+    below, above = evaluate(thetas, mu + np.array([-1e-5, 1e-5]) * scale)
+    return (above - below) / (2e-5 * scale)

@@ -1,0 +1,1 @@
+"""Assembly with DOLFINx. Its versions and scalar types are met here alone."""

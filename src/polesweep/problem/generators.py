@@ -1,0 +1,73 @@
+"""The fewest real matrices of which all the terms of an operator are combinations.
+
+A damping that is proportional to mass and stiffness then costs nothing, and a model that has only
+those two is seen to be a pencil, whatever functions of frequency multiply them.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from polesweep.parallel.matrices import Matrix
+from polesweep.parallel.ranks import Comm, from_each, total
+from polesweep.support.arrays import Array
+
+_ROUNDING = 4e-15  # of a row's size
+
+
+def generators(
+    comm: Comm, terms: Iterable[csr_array], scales: Array, fixed: Array
+) -> tuple[list[Matrix], Array]:
+    """Collective. The matrices, and for each term its coefficients. Early terms are preferred.
+
+    The ``fixed`` rows, those under a Dirichlet condition, are not compared.
+    """
+    kept: list[Matrix] = []
+    images: list[Array] = []
+    mixing: list[dict[int, complex]] = []
+    for rows in terms:
+        mixing.append({})
+        for unit, values in [(1, rows.data.real), (1j, rows.data.imag)]:
+            if not any(from_each(comm, bool(values.any()))):
+                continue
+            part = csr_array((values, rows.indices, rows.indptr), rows.shape, copy=True)
+            part.eliminate_zeros()
+            matrix = Matrix(comm, part, scales)
+            image = matrix(matrix.probes())
+            shares = _combination(matrix, image, kept, np.array(images), fixed) if kept else None
+            if shares is None:
+                shares = np.eye(len(kept) + 1)[-1]
+                kept.append(matrix)
+                images.append(image)
+            for index, share in enumerate(shares):
+                mixing[-1][index] = mixing[-1].get(index, 0) + unit * share
+    table = [[shares.get(index, 0) for index in range(len(kept))] for shares in mixing]
+    return kept, np.array(table, dtype=complex)
+
+
+def _combination(
+    matrix: Matrix, image: Array, kept: list[Matrix], images: Array, fixed: Array
+) -> Array | None:
+    """Its coefficients, if the matrix is a combination of the others in every row."""
+    comm, sizes = matrix.comm, np.array([other.sizes for other in kept])
+    sizes[:, fixed] = 0
+    # One that has a row where this matrix has none is of no use.
+    usable = total(comm, np.count_nonzero(sizes[:, matrix.sizes == 0], axis=1)) == 0
+    weights = 1 / np.where(matrix.sizes > 0, matrix.sizes, np.inf)
+    columns, target = (images * weights).reshape(len(kept), -1), (image * weights).ravel()
+    lengths = np.sqrt(total(comm, (columns**2).sum(axis=1)))
+    usable &= lengths > 0
+    alone = np.eye(len(kept), dtype=bool)[usable]
+    for chosen in [*alone, *([usable] if len(alone) > 1 else [])]:
+        unit = columns[chosen] / lengths[chosen, None]
+        gram, found = total(comm, unit @ unit.T), np.zeros(len(unit))
+        for _ in range(3):  # each pass regains digits that the normal equations lose
+            found += comm.bcast(
+                np.linalg.lstsq(gram, total(comm, unit @ (target - found @ unit)))[0]
+            )
+        if all(from_each(comm, bool((np.abs(target - found @ unit) <= _ROUNDING).all()))):
+            shares = np.zeros(len(kept))
+            shares[chosen] = found / lengths[chosen]
+            return shares
+    return None

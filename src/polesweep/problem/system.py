@@ -1,0 +1,183 @@
+"""The assembled terms of a problem, spread over the ranks. Every method is collective."""
+
+from itertools import chain
+from typing import Any
+
+from polesweep.parallel.stack import PETSc
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from polesweep.errors import InputError
+from polesweep.parallel.job import end_job_on_error
+from polesweep.parallel.matrices import Matrix
+from polesweep.parallel.ranks import Comm, from_each, together, total
+from polesweep.problem import coefficients, lifting, operands
+from polesweep.problem.coefficients import Power, Theta
+from polesweep.problem.generators import generators
+from polesweep.support.arrays import Array
+from polesweep.support.labels import Labels
+
+Terms = list[tuple[Theta, Any]]
+# For each function of frequency, the Dirichlet conditions of each load case.
+Motions = list[tuple[Theta, list[list[Any]]]]
+
+
+class System:
+    band: tuple[float, float] | None = None  # the only one in which its terms are right
+
+    def __init__(
+        self,
+        operators: Terms,
+        loads: Terms,
+        energy: Any,
+        outputs: Any,
+        bcs: Any,
+        comm: Comm,
+        motions: Motions | None = None,
+        labels: Labels | None = None,
+    ) -> None:
+        end_job_on_error()
+        self.labels = labels or Labels()
+        named = [
+            (f"operator {index}", theta, operand)
+            for index, (theta, operand) in enumerate(operators)
+            if not operands.is_absent(operand)
+        ]
+        if not named:
+            raise InputError("the problem has no operator; give at least one")
+        bcs = list(bcs) if isinstance(bcs, list | tuple) else [] if bcs is None else [bcs]
+        moved = [bc for _, cases in motions or [] for case in cases for bc in case]
+        layout = self.layout = operands.layout_of([t[2] for t in named], comm, (*bcs, *moved))
+        self.comm = layout.comm
+        PETSc.garbage_cleanup(self.comm)  # frees the matrices of problems that are gone
+
+        terms = self._forces(loads)
+        values = self._motions([(Power(0), [bcs] * len(terms[0][1])), *(motions or [])])
+        self._moving, pins = bool(values), np.ones(len(layout.fixed))
+        self.output_names, self.outputs = operands.output_rows(layout, outputs)
+        if self._moving:
+            lifted, pins = lifting.lift(layout, named, values)
+            terms += lifted
+            if named[0][1] != Power(0):  # the boundary values must hold where it vanishes, too
+                named.insert(0, ("the boundary conditions", Power(0), None))
+        self._assemble(named, pins, energy)
+        terms += lifting.held(
+            layout, pins, list(zip(self.thetas, self.mixing[:, 0], strict=True)), values
+        )
+        self.load_thetas, self.loads = self._merged(terms)  # (terms, cases, rows)
+        self.complex_loads = any(from_each(self.comm, bool(self.loads.imag.any())))
+
+    def _assemble(self, named: list[tuple[str, Theta, Any]], pins: Array, energy: Any) -> None:
+        """The diagonal of the Dirichlet rows goes in the first of `operators` alone."""
+        # Stiffness and mass go first, since damping is often made of them, and not they of it.
+        named = [named[0], *named[:0:-1]]
+        self.thetas = [theta for _, theta, _ in named]
+        first = operands.rows_of(self.layout, named[0][2], named[0][0], pins)
+        shared = energy is not None and energy is named[0][2] and not self._moving
+        name, self.scales = "the energy matrix", np.ones(self.layout.count)
+        if energy is not None:
+            rows = first if shared else self._norm_rows(energy, name)
+            diagonal = np.abs(rows.diagonal(self.layout.own.start))
+            self.scales = np.ldexp(1.0, -np.frexp(np.where(diagonal, diagonal, 1))[1] // 2)
+        rest = (operands.rows_of(self.layout, operand, name) for name, _, operand in named[1:])
+        self.operators, self.mixing = generators(
+            self.comm, chain([first], rest), self.scales, self.layout.fixed
+        )
+        if not self.operators:
+            raise InputError("every operator is zero; check the coefficients and the regions")
+        self.energy: Matrix | None = None
+        if shared and np.array_equal(self.mixing[0], np.eye(len(self.operators))[0]):
+            self.energy = _checked_norm(self.operators[0], name)
+        elif energy is not None:
+            self.energy = _checked_norm(Matrix(self.comm, rows, self.scales), name)
+
+    def _forces(self, loads: Terms) -> list[tuple[Theta, Array]]:
+        cases = [operands.load_cases(self.layout, load, "the load") for _, load in loads]
+        if len({len(rows) for rows, _ in cases}) != 1:
+            raise InputError("every term of the load needs the same number of load cases")
+        self.several_loads = any(several for _, several in cases)
+        for rows, _ in cases:
+            rows[:, self.layout.fixed] = 0
+        return [(theta, rows) for (theta, _), (rows, _) in zip(loads, cases, strict=True)]
+
+    def _motions(self, motions: Motions) -> list[tuple[Theta, Array]]:
+        """The Dirichlet values that are not zero."""
+        if not self.layout.bcs:
+            return []
+        from polesweep.problem.fenics.forms import boundary_values
+
+        values = [
+            (theta, np.array([boundary_values(self.layout.space, case) for case in cases]))
+            for theta, cases in motions
+        ]
+        return [term for term in values if any(from_each(self.comm, term[1].any()))]
+
+    def _merged(self, terms: list[tuple[Theta, Array]]) -> tuple[list[Theta], Array]:
+        """One term for each distinct function, and none that is zero."""
+        thetas: list[Theta] = []
+        sums: list[Array] = []
+        for theta, rows in terms:
+            if theta in thetas:
+                sums[thetas.index(theta)] += rows
+            else:
+                thetas.append(theta)
+                sums.append(rows.astype(complex))
+        counts = total(self.comm, np.count_nonzero(sums, axis=2))
+        if not (loaded := counts.any(axis=0)).all():
+            names = self.labels.loads or range(1, len(loaded) + 1)
+            which = f"load case {names[loaded.argmin()]}" if self.several_loads else "the load"
+            raise InputError(
+                f"{which} is zero everywhere, so its response is too. Check its value, "
+                "and that it acts on part of the mesh that is not held fixed"
+            )
+        live = np.flatnonzero(counts.any(axis=1))
+        return [thetas[index] for index in live], np.array([sums[index] for index in live])
+
+    def _norm_rows(self, operand: Any, name: str) -> csr_array:
+        if self._moving:
+            return lifting.norm(self.layout, operand, name)
+        return operands.rows_of(self.layout, operand, name, np.ones(len(self.layout.fixed)))
+
+    def norm(self, operand: Any, name: str) -> Matrix:
+        """The matrix of an inner product on the unknowns."""
+        return _checked_norm(Matrix(self.comm, self._norm_rows(operand, name), self.scales), name)
+
+    def _values(self, thetas: list[Theta], mu: complex) -> Array:
+        with together(self.comm):
+            return coefficients.evaluate(thetas, np.array([mu]))[0]
+
+    def weights(self, mu: complex) -> Array:
+        """The coefficient of each of `operators`."""
+        return self._values(self.thetas, mu) @ self.mixing
+
+    def load(self, mu: complex) -> Array:
+        """One row for each load case."""
+        return np.tensordot(self._values(self.load_thetas, mu), self.loads, 1)
+
+    def apply(self, weights: Array, block: Array) -> Array:
+        """``sum_i weights_i F_i`` on each row of ``block``."""
+        images = np.zeros(block.shape, dtype=complex)
+        for weight, operator in zip(weights, self.operators, strict=True):
+            if weight:
+                images += weight * operator(block)
+        return images
+
+    def row_weights(self, mu: complex) -> Array:
+        """One over each row's size: it gives every row of a residual the same units."""
+        sizes = np.abs(self.weights(mu)) @ [operator.sizes for operator in self.operators]
+        return 1 / np.where(sizes > 0, sizes, np.inf)
+
+
+def _checked_norm(matrix: Matrix, name: str) -> Matrix:
+    if not matrix.hermitian:
+        raise InputError(
+            f"{name} is not Hermitian, so it defines no norm. Leave the damping out "
+            "of it, and fill in a matrix that is stored as one triangle"
+        )
+    if any(from_each(matrix.comm, (matrix.diagonal().real < 0).any())):
+        raise InputError(
+            f"{name} is not positive definite: its diagonal has a negative entry. "
+            "Use the stiffness, or the stiffness plus omega^2 M"
+        )
+    return matrix

@@ -1,0 +1,87 @@
+"""A problem projected on a basis. It is small, and its methods do not communicate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from polesweep.problem.coefficients import Theta, evaluate
+from polesweep.support.arrays import Array, mixed_product, ratio, widen
+
+
+@dataclass(frozen=True, eq=False)
+class Reduced:
+    """``W`` is the basis, and ``G_i`` are the real matrices that the operator is made of."""
+
+    thetas: list[Theta]
+    mixing: Array  # from the thetas to the weights of the G_i
+    load_thetas: list[Theta]
+    operators: Array  # W^H G_i W: (matrices, size, size)
+    loads: Array  # W^H f_j: (terms, cases, size)
+    images: (
+        Array  # G_i w_k, in coordinates whose length is a residual's norm: (matrices, size, rank)
+    )
+    load_images: Array  # f_j in the same: (terms, cases, rank)
+    rounding: Array  # the projection of a change to each G_i as large as its rounding errors
+    magnitudes: Array  # the norm that G_i w_k would have if nothing cancelled: (matrices, size)
+    unknowns: int  # of the full problem
+
+    @property
+    def size(self) -> int:
+        return self.operators.shape[-1]
+
+    def leading(self, size: int) -> "Reduced":
+        """The projection on the first vectors of the basis alone."""
+        return replace(
+            self,
+            operators=np.ascontiguousarray(self.operators[:, :size, :size]),
+            loads=self.loads[..., :size],
+            images=self.images[:, :size],
+            rounding=self.rounding[:, :size, :size],
+            magnitudes=self.magnitudes[:, :size],
+        )
+
+    def without_scout(self) -> "Reduced":
+        return replace(self, loads=self.loads[:, :-1], load_images=self.load_images[:, :-1])
+
+    def weights(self, points: Array, strictly: bool = True) -> Array:
+        return evaluate(self.thetas, points, strictly) @ self.mixing
+
+    def weights_off_axis(self, pole: complex) -> Array:
+        return self.weights(np.array([pole]), strictly=False)[0]
+
+    def forces(self, points: Array, strictly: bool = True) -> Array:
+        """The projected loads: (points, cases, size)."""
+        return np.tensordot(evaluate(self.load_thetas, points, strictly), self.loads, 1)
+
+    def residual_vectors(self, points: Array, coordinates: Array) -> Array:
+        """``f - F W c`` for coordinates of shape (points, cases, size): (points, cases, rank)."""
+        loads = np.tensordot(evaluate(self.load_thetas, points), self.load_images, 1)
+        return loads - weighted(self.weights(points), widen(coordinates, self.size), self.images)
+
+    def residuals(self, points: Array, coordinates: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.linalg.norm(self.residual_vectors(points, coordinates), axis=-1)
+
+    def least_residuals(self, points: Array, coordinates: Array) -> Array:
+        """What rounding errors leave in `residuals`, even of the exact solution."""
+        with np.errstate(all="ignore"):
+            terms = np.abs(self.weights(points)) @ self.magnitudes
+            return np.finfo(float).eps * np.linalg.norm(terms[:, None] * coordinates, axis=-1)
+
+    def null_defect(self, pole: complex, coordinates: Array) -> float:
+        """How nearly the terms of ``F(pole)`` cancel on a vector: 0 for a mode, up to 1."""
+        weights = self.weights_off_axis(pole)
+        if len(weights) == 1:  # as for one mass on a spring: it is the coefficients that cancel
+            weights = evaluate(self.thetas, np.array([pole]), False)[0] * self.mixing[:, 0]
+        terms = weights[:, None] * (widen(coordinates, self.size) @ self.images)
+        return float(ratio(np.linalg.norm(terms.sum(axis=0)), np.linalg.norm(terms, axis=1).sum()))
+
+
+def weighted(weights: Array, rows: Array, matrices: Array) -> Array:
+    """``sum_i weights[p, i] rows[p] @ matrices[i]`` for each point ``p``."""
+    flat = rows.reshape(rows.shape[0] * rows.shape[1], rows.shape[2])
+    result = np.zeros((*rows.shape[:2], matrices.shape[2]), dtype=complex)
+    with np.errstate(all="ignore"):
+        for column, matrix in zip(weights.T, matrices, strict=True):
+            result += column[:, None, None] * mixed_product(flat, matrix).reshape(result.shape)
+    return result

@@ -1,0 +1,1 @@
+"""Factoring a weighted sum of matrices, and solving with the factors."""

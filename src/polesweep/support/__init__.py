@@ -1,0 +1,1 @@
+"""Array checks, timing, atomic files, labels and the progress log."""
