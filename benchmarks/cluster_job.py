@@ -47,13 +47,13 @@ def offset(poles: Any) -> float:
 
 
 def main(groups: int = 1, size: float | None = None, cells: Any = None, **options: Any) -> None:
-    world, entries, destroy = MPI.COMM_WORLD, list[float](), Solver.destroy
+    world, entries, factor = MPI.COMM_WORLD, list[float](), Solver.factor
 
-    def counted(solver: Solver) -> None:
-        entries.extend([] if entries else [solver.entries()])
-        destroy(solver)
+    def counted(solver: Solver, weights: Any) -> None:
+        factor(solver, weights)
+        entries.append(solver.price().entries * (8 if solver.real else 16))
 
-    Solver.destroy = counted  # type: ignore[method-assign, assignment]
+    Solver.factor = counted  # type: ignore[method-assign, assignment]
     comm, sweep = split(world, groups), ps.sweep
     problem = membrane(comm, cells) if cells else tuning_fork.problem(comm, size=size)
     forget_peak()
@@ -65,7 +65,7 @@ def main(groups: int = 1, size: float | None = None, cells: Any = None, **option
     figures |= {
         "ranks": world.size,
         "peak": world.allreduce(peak_bytes()),
-        "factors": 16 * entries[0],
+        "factors": entries[0],
         "operators": 12 * sum(matrix.entries for matrix in matrices),
         "basis": comm.allreduce(parts_of(surrogate)[1].basis.nbytes),
         "estimate": surrogate.error_estimate(),

@@ -13,9 +13,13 @@ import yaml
 
 ROOT = Path(__file__).resolve().parents[1]
 
-# The real stack differs from environment.yml in both the scalars and the MPI, so that the two
-# stacks cover all four between them.
-REAL_STACK = {"petsc=*=complex*": "petsc=*=real*", "mpich": "openmpi"}
+# The real stack differs from environment.yml in DOLFINx's version, the scalars and the MPI, so
+# that the two stacks test both kinds of each.
+REAL_STACK = {
+    "fenics-dolfinx>=0.10,<0.12": "fenics-dolfinx>=0.11,<0.12",
+    "petsc=*=complex*": "petsc=*=real*",
+    "mpich": "openmpi",
+}
 
 
 def match_spec(spec: str) -> str:

@@ -2,14 +2,21 @@ import os
 import shutil
 import sys
 
-from mpi4py import MPI
-
 import pytest
+
+from polesweep.parallel.ranks import from_root, size_of
+from polesweep.parallel.stack import everyone, petsc
+
+WORLD = everyone()
 
 # The tests start many programs. Each would compile the package anew, and a rank or a BLAS thread
 # that waits would spin on a core that another test needs.
+os.environ.update(PYTHONDONTWRITEBYTECODE="", MPIR_CVAR_ENABLE_HEAVY_YIELD="1", OMP_NUM_THREADS="1")
+# Open MPI otherwise refuses to run as root, or to start more ranks than there are cores.
 os.environ.update(
-    PYTHONDONTWRITEBYTECODE="", MPIR_CVAR_ENABLE_HEAVY_YIELD="1", OPENBLAS_NUM_THREADS="1"
+    OMPI_ALLOW_RUN_AS_ROOT="1",
+    OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1",
+    PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe",
 )
 
 
@@ -19,26 +26,26 @@ def _own_cache(tmp_path_factory):
     if "POLESWEEP_TEST_CACHE" not in os.environ:
         base = tmp_path_factory.getbasetemp()
         base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-        folder = MPI.COMM_WORLD.bcast(str(base / "cache"))
+        folder = from_root(WORLD, str(base / "cache"))
         os.environ["POLESWEEP_TEST_CACHE"] = os.environ["XDG_CACHE_HOME"] = folder
 
 
 @pytest.fixture
 def comm():
-    return MPI.COMM_WORLD
+    return WORLD
 
 
 @pytest.fixture
 def shared_path(tmp_path, comm):
     """A folder that is the same on every rank."""
-    return comm.bcast(tmp_path)
+    return from_root(comm, tmp_path)
 
 
 @pytest.fixture
 def petsc_options():
-    from petsc4py import PETSc
-
-    options = PETSc.Options()
+    if petsc() is None:
+        pytest.skip("PETSc is not installed")
+    options = petsc().Options()
     before = options.getAll()
     yield options
     for name in options.getAll().keys() - before.keys():
@@ -86,6 +93,6 @@ def pytest_collection_modifyitems(items):
 
 def pytest_runtest_logreport(report):
     # The other ranks would wait for ever in their next collective call.
-    if report.failed and MPI.COMM_WORLD.size > 1:
+    if report.failed and size_of(WORLD) > 1:
         print(report.nodeid, report.longreprtext, file=sys.__stderr__, flush=True)
-        MPI.COMM_WORLD.Abort(1)
+        WORLD.Abort(1)

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 
-from mpi4py import MPI
-
 import numpy as np
 import scipy.sparse as sp
 
 import polesweep as ps
+from polesweep.parallel.ranks import from_each
+from polesweep.parallel.stack import everyone
+
+WORLD = everyone()
 
 
 @dataclass
@@ -49,12 +51,12 @@ class String:
         return np.concatenate([random, band, self.poles(band).real * (1 + 1.05e-6)])
 
 
-def whole(rows, comm=MPI.COMM_WORLD):
+def whole(rows, comm=WORLD):
     """All ranks' rows of one solution."""
-    return np.concatenate(comm.allgather(rows))
+    return np.concatenate(from_each(comm, rows))
 
 
-def errors(surrogate, exact, points, energy=None, comm=MPI.COMM_WORLD):
+def errors(surrogate, exact, points, energy=None, comm=WORLD):
     """The true relative error at each point, for the worst load case."""
 
     def norms(u):

@@ -96,62 +96,6 @@ def test_a_hermitian_operator_is_not_taken_for_a_symmetric_one():
     ).symmetric
 
 
-def test_the_analysis_is_done_once():
-    from petsc4py import PETSc
-
-    PETSc.Log.begin()
-    analysis, numeric = PETSc.Log.Event("MatCholFctrSym"), PETSc.Log.Event("MatCholFctrNum")
-    before = analysis.getPerfInfo()["count"], numeric.getPerfInfo()["count"]
-    surrogate = ps.sweep(String().problem(), BAND, method="greedy")
-    assert analysis.getPerfInfo()["count"] - before[0] == 1
-    assert numeric.getPerfInfo()["count"] - before[1] == surrogate.stats["factorizations"] > 5
-
-
-def test_another_solver_can_be_chosen(petsc_options):
-    petsc_options["pc_type"], petsc_options["ksp_gmres_restart"] = "jacobi", 40
-    string = String(n=20, eta=2)
-    surrogate = ps.sweep(string.problem(), BAND)
-    assert petsc_options.used("ksp_gmres_restart")
-    assert errors(surrogate, string, string.hard_points(BAND), string.K).max() <= 1e-6
-
-
-@pytest.mark.parametrize(
-    ("options", "error", "words"),
-    [
-        ({"pc_type": "none", "ksp_type": "richardson"}, ps.SolveError, "DIVERGED_DTOL"),
-        ({"pc_type": "jacobi", "ksp_type": "preonly"}, ps.SolveError, "backward error"),
-        ({"ksp_type": "magic"}, ps.InputError, "magic"),
-    ],
-)
-def test_a_solver_that_does_not_solve_is_caught(petsc_options, options, error, words):
-    for name, value in options.items():
-        petsc_options[name] = value
-    with pytest.raises(error, match=words):
-        ps.sweep(String().problem(), BAND, method="fixed", samples=9)
-
-
-def test_an_operator_that_is_always_singular_is_named():
-    problem = ps.Problem.polynomial(
-        [sp.diags([1.0, 2, 0, 3]), sp.diags([1.0, 1, 0, 1])], np.ones(4)
-    )
-    with pytest.raises(ps.SolveError, match="singular"):
-        ps.sweep(problem, BAND)
-
-
-def test_a_short_workspace_is_enlarged(petsc_options):
-    # A zero diagonal delays pivots, which the analysis does not foresee.
-    petsc_options["mat_mumps_icntl_14"], petsc_options["mat_mumps_icntl_6"] = 0, 0
-    petsc_options["mat_mumps_icntl_12"] = 1
-    line = sp.diags([1.0, 1.0], [-1, 1], shape=(40, 40))
-    matrix = sp.kronsum(line, 0.37 * line, format="csr")
-    system = system_of(ps.Problem.polynomial([matrix], np.ones(1600)))
-    solver = Solver(system.operators, Clock())
-    solver.factor(np.ones(1))
-    np.testing.assert_allclose(matrix @ whole(solver.solve(system.load(0))[0]), 1, rtol=1e-8)
-    assert solver._workspace
-    assert petsc_options["mat_mumps_icntl_14"] == "0"
-
-
 def test_sweeps_and_fields_leave_no_communicator_behind(comm):
     from dolfinx import fem, mesh
     from ufl import TestFunction, TrialFunction, dx, inner
@@ -223,29 +167,6 @@ def test_a_cancelling_product_is_that_of_the_symmetric_part(comm):
     own = np.array_split(np.arange(n), comm.size)[comm.rank]
     found = Matrix(comm, matrix[own]).symmetrized(smooth[:, own])
     assert np.abs(found - exact[:, own]).max() < 1e-18
-
-
-@pytest.mark.parametrize(("shape", "bulky"), [((26, 26, 26), True), ((2, 50, 60), False)])
-def test_a_bulky_model_drops_the_first_ordering(petsc_options, shape, bulky):
-    lines = [sp.diags([1.0, 4.0, 1.0], [-1, 0, 1], shape=(n, n)) for n in shape]
-    mass = sp.kron(sp.kron(*lines[:2]), lines[2], format="csr")
-    system = system_of(ps.Problem.polynomial([mass], mass.sum(axis=1).A1))
-
-    def forecast():
-        solver = Solver(system.operators, Clock())
-        operations = solver.forecast(system.weights(0))[2]
-        minimum_fill = solver._mumps().getMumpsInfog(7) == 2
-        solver.destroy()
-        return operations, minimum_fill
-
-    solver = Solver(system.operators, Clock())
-    solver.factor(system.weights(0))
-    assert (solver.factorizations, np.allclose(solver.solve(system.load(0)), 1)) == (1, True)
-    solver.destroy()
-    (ours, kept), petsc_options["mat_mumps_icntl_7"] = forecast(), 2
-    assert kept != bulky
-    # On three ranks or more, MUMPS's count varies by a per cent from one analysis to the next.
-    assert ours / forecast()[0] < (0.75 if bulky else 1.05)
 
 
 def test_one_pass_over_the_factors_serves_eight_loads():

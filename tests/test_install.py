@@ -1,13 +1,12 @@
 """Setting up, and installing outside the checkout."""
 
 import json
+import re
 import shutil
 import sys
 import tomllib
+from pathlib import Path
 
-from polesweep.parallel.stack import require_complex
-
-import numpy as np
 import pytest
 
 from commands import ROOT, python, run
@@ -43,21 +42,27 @@ def test_a_plain_install_brings_no_mpi_or_petsc():
     assert not any(name in words for name in ("mpi", "petsc", "dolfinx"))
 
 
-def test_a_real_petsc_is_told_how_to_mend_it():
-    with pytest.raises(ImportError, match=r"float64 scalars.*complex build"):
-        require_complex(np.float64)
-
-
-@pytest.mark.skipif(not (ROOT / ".venv" / "stamp").exists(), reason="./run is not in use")
+@pytest.mark.skipif(not Path(sys.prefix, "stamp").exists(), reason="./run is not in use")
 def test_run_is_silent_and_stays_in_the_callers_folder(tmp_path):
     done = run(ROOT / "run", "sh", "-c", "pwd -P; exit 7", cwd=tmp_path)
     assert (done.returncode, done.stdout, done.stderr) == (7, f"{tmp_path.resolve()}\n", "")
 
 
-def test_run_points_to_conda_where_there_is_no_wheel(tmp_path):
+@pytest.mark.skipif(not Path(sys.prefix, "stamp").exists(), reason="./run is not in use")
+def test_a_script_may_import_dolfinx_first():
+    done = run(ROOT / "run", "python", "-c", "from dolfinx import fem; from petsc4py import PETSc")
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("stack", "words"),
+    [("", "no DOLFINx wheel.*POLESWEEP_STACK=complex"), ("fast", "complex, real, wheel or scipy")],
+)
+def test_run_keeps_to_an_existing_venv_and_names_the_other_stacks(tmp_path, stack, words):
     for name in ("run", "requirements.lock", "pyproject.toml"):
         shutil.copy(ROOT / name, tmp_path)
-    mac = {"BASH_FUNC_uname%%": "() { echo Darwin arm64; }"}
+    (tmp_path / ".venv").mkdir()
+    mac = {"BASH_FUNC_uname%%": "() { echo Darwin arm64; }", "POLESWEEP_STACK": stack}
     done = run(tmp_path / "run", "polesweep", env=mac)
     assert done.returncode == 1
-    assert "conda env create" in done.stderr
+    assert re.search(words, done.stderr)

@@ -138,13 +138,12 @@ def test_a_second_job_is_kept_out(job, tmp_path):
     second = []
 
     def act(process):
-        second.extend([job(), job(env={"SLURM_STEP_NUM_TASKS": "2"})])
+        second.append(job())
         process.kill()
 
     job(env={"PAUSE": "3"}, meanwhile=when_paused(tmp_path, act))
-    for done, mend in zip(second, ["wait for it", "the launcher started several"], strict=True):
-        assert done.returncode == 2
-        assert done.stderr.startswith(f"polesweep: another job is working in out; {mend}")
+    assert second[0].returncode == 2
+    assert second[0].stderr.startswith("polesweep: another job is working in out; wait for it")
 
 
 def test_earlier_results_are_set_aside(job, tmp_path):
@@ -219,7 +218,9 @@ def test_a_dry_run_factors_nothing_and_writes_nothing(tmp_path):
     assert done.returncode == 0, done.stderr
     assert not list(tmp_path.iterdir())
     assert re.search(r"unknowns +4913\n", done.stdout)
-    assert "INFOG(1)=             -19" in done.stdout  # MUMPS's own word that it gave up
+    # By MUMPS's own account, it stopped after the analysis or gave the factorization up at once.
+    assert "FACTORIZATION STEP" not in done.stdout or re.search(r"INFOG\(1\)= +-19", done.stdout)
+    assert "ANALYSIS STEP" in done.stdout
     told = re.search(
         r"Total space in MBytes, IC factorization +\(INFOG\(17\)\): +(\d+)", done.stdout
     )

@@ -112,13 +112,10 @@ sys.modules.update(dict.fromkeys(["mpi4py", "petsc4py", "dolfinx", "ufl", "gmsh"
 import numpy as np, polesweep as ps
 print(ps.load(".")(7.3)[3], ps.interpolate([0, 1], [[1], [0.5]])(3)[0])
 print(ps.sweep(lambda mu: 1 / (np.arange(2, 9) - mu), (0, 1))(0.5)[0])
-try:
-    ps.Problem
-except ImportError as error:
-    print(error, file=sys.stderr)
+problem = ps.Problem.polynomial([np.diag([2.0, 3]), -np.eye(2)], np.ones(2))
+print(ps.sweep(problem, (0, 1))(0.5)[1])
 """,
         cwd=tmp_path,
     )
     found = [complex(word) for word in done.stdout.split()]
-    np.testing.assert_allclose(found, [String()(7.3)[3], 0.25, 1 / 1.5], rtol=1e-6)
-    assert "'dolfinx' extra" in done.stderr
+    np.testing.assert_allclose(found, [String()(7.3)[3], 0.25, 1 / 1.5, 1 / 2.5], rtol=1e-6)

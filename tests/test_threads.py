@@ -38,7 +38,7 @@ if MPI.COMM_WORLD.rank == 0:
 
 
 def threads(ranks, *settings):
-    unset = [f"--unset={library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL")]
+    unset = [f"--unset={name}" for name in os.environ if name.endswith("_NUM_THREADS")]
     done = run("env", *unset, *settings, sys.executable, "-c", SCRIPT, ranks=ranks)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
@@ -60,3 +60,9 @@ def test_ranks_share_the_cores_and_a_wheels_blas_gets_one(ranks):
 def test_a_users_own_count_stands():
     seen = threads(1, "OMP_NUM_THREADS=2")
     assert seen["factor"] == seen["fits"] == seen["before"]
+
+
+@pytest.mark.parametrize("name", ["BLIS_NUM_THREADS", "GOTO_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"])
+def test_a_limit_for_any_blas_holds_for_the_one_that_is_there(name):
+    seen = threads(1, f"{name}=1")
+    assert set(seen["factor"].values()) == set(seen["fits"].values()) == {1}

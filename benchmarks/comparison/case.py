@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from polesweep.parallel.stack import MPI, PETSc
+from mpi4py import MPI
 
 import numpy as np
+from petsc4py import PETSc
 from scipy.sparse import csr_array, load_npz, save_npz
 
 import polesweep as ps

@@ -3,9 +3,10 @@
 from contextlib import suppress
 from statistics import median
 
-from polesweep.parallel.stack import MPI, PETSc
+from mpi4py import MPI
 
 import numpy as np
+from petsc4py import PETSc
 from scipy.sparse import csr_array
 
 from polesweep.support.arrays import Array

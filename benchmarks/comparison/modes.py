@@ -1,8 +1,9 @@
 """Undamped modes from SLEPc."""
 
-from polesweep.parallel.stack import MPI, PETSc
+from mpi4py import MPI
 
 import numpy as np
+from petsc4py import PETSc
 from slepc4py import SLEPc
 
 from polesweep.support.arrays import Array

@@ -7,8 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from polesweep.parallel.stack import PETSc
+from mpi4py import MPI  # noqa: F401
 
+from petsc4py import PETSc
 from threadpoolctl import threadpool_limits
 
 from .factors import best_ordering, full_solve

@@ -13,8 +13,12 @@ class SolveError(RuntimeError):
     """A factorization or a solve failed. It is raised on every rank."""
 
 
+class SampleFailure(SolveError):
+    """A solve failed for a cause, such as a singular operator, that another frequency may lack."""
+
+
 class StackError(ImportError):
-    """MPI, PETSc, DOLFINx or gmsh is missing, or is not of the kind needed."""
+    """MPI, PETSc, DOLFINx or gmsh is missing, or is not of a kind that will do."""
 
 
 class AccuracyWarning(UserWarning):

@@ -9,7 +9,7 @@ from scipy.linalg import eigvals
 from polesweep.engine.basis import Basis
 from polesweep.engine.projection import Projection
 from polesweep.errors import InputError
-from polesweep.parallel.ranks import together
+from polesweep.parallel.ranks import from_root, together
 from polesweep.problem.coefficients import exponents
 from polesweep.problem.problem import Problem, system_of
 from polesweep.problem.system import System
@@ -58,8 +58,7 @@ class Galerkin:
                 raise InputError(
                     f"the snapshots span {len(directions)} directions; ask for no more"
                 )
-            if system.comm.size > 1:  # singular vectors are not unique, and the ranks must agree
-                directions = system.comm.bcast(directions)
+            directions = from_root(system.comm, directions)  # singular vectors are not unique
             fields = replace(fields, basis=fields.expand(directions[:size]))
         self._fields = fields
         residuals = Basis(system.comm, system.layout.count)

@@ -12,6 +12,7 @@ from polesweep.engine.basis import Basis, Product
 from polesweep.engine.projection import Projection
 from polesweep.errors import InputError
 from polesweep.parallel.matrices import Matrix
+from polesweep.parallel.ranks import from_root, rank_of
 from polesweep.problem.coefficients import evaluate, slopes
 from polesweep.problem.problem import Problem, system_of
 from polesweep.solvers.solver import Solver
@@ -126,7 +127,7 @@ class Residual:
             Basis(system.comm, count, system.energy),
             Basis(system.comm, count, self._norm),
         )
-        vector = np.random.default_rng(system.comm.rank).standard_normal((1, count))
+        vector = np.random.default_rng(rank_of(system.comm)).standard_normal((1, count))
         columns: list[Array] = []
         norms = [0.0]
         with _inverse(system.energy) as from_energy, _inverse(self._norm) as from_norm:
@@ -136,7 +137,9 @@ class Residual:
                     break
                 image = from_norm(system.apply(self._slopes, inputs.vectors[-1:]))
                 columns.append(outputs.add(image)[0])
-                norms.append(system.comm.bcast(float(np.linalg.norm(stack_wide(columns, 1), 2))))
+                norms.append(
+                    from_root(system.comm, float(np.linalg.norm(stack_wide(columns, 1), 2)))
+                )
                 if len(norms) > 5 and norms[-1] <= norms[-5] * (1 + 1e-8):
                     break
                 terms = zip(self._slopes.conj(), system.operators, strict=True)

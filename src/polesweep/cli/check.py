@@ -16,7 +16,7 @@ from polesweep.errors import InputError
 from polesweep.inputs.cases import checked_band, find_case
 from polesweep.inputs.modules import BlackBox
 from polesweep.outputs.summary import case_of
-from polesweep.parallel.ranks import from_each
+from polesweep.parallel.ranks import from_each, from_root, size_of
 from polesweep.parallel.rows import Names
 from polesweep.rational.regions import as_band
 from polesweep.support.arrays import Array, numbers, ratio
@@ -82,12 +82,12 @@ def run(arguments: Namespace) -> int:
     points = None if arguments.at is None else numbers(arguments.at, "--at")
     comm = start_petsc(arguments.petsc)
     if points is None:
-        points = _hard_places(core, storage.ranks_of(path) == comm.size)
+        points = _hard_places(core, storage.ranks_of(path) == size_of(comm))
     problem = case.build(comm, checked_band(as_band(core.region)))
     say(f"{f'{core.labels.variable} ({core.labels.unit})':>16}  true error   estimate")
     errors = []
     with _comparison(problem, core, path) as (surrogate, error_at):
-        for mu in comm.bcast(points):
+        for mu in from_root(comm, points):
             errors.append(error_at(mu, np.atleast_2d(surrogate(mu).T)))
             say(f"{mu:#16.8g}  {errors[-1]:10.1e} {surrogate.error_estimate(mu):10.1e}")
     passed = max(errors) <= core.tol

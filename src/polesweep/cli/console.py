@@ -10,17 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from polesweep.errors import AccuracyWarning, InputError, SolveError, StackError
+from polesweep.parallel.launcher import launch
+from polesweep.parallel.ranks import is_root, world
 from polesweep.support.progress import log
 
 DONE, FAILED, BAD_INPUT, TOLERANCE_NOT_MET = 0, 1, 2, 3
 
 
 def speaks() -> bool:
-    """Whether this is rank 0. The launcher's word serves until MPI is started, if it ever is."""
-    if (mpi := sys.modules.get("mpi4py.MPI")) is not None:
-        return bool(mpi.COMM_WORLD.rank == 0)
-    names = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
-    return all(os.environ.get(name, "0") == "0" for name in names)
+    """Whether this is rank 0. The launcher's word serves unless MPI has joined the ranks."""
+    if world() is not None:
+        return is_root(world())
+    return launch().rank == 0 and os.environ.get("PMIX_RANK", "0") == "0"
 
 
 def say(text: str) -> None:
@@ -40,13 +41,14 @@ def warn(text: object) -> None:
 def verdict(result: Any, folder: Path) -> str:
     """The last lines of a sweep, for a surrogate or a family."""
     stats = result.stats
+    solvers = "".join(f"Solver: {name}.\n" for name in stats.get("solvers", []))
     return (
         f"{'Converged' if result.converged else 'NOT CONVERGED'}: estimated error "
         f"{result.error_estimate():.1e}, tolerance {result.tol:g}.\n"
         f"Factorizations: {stats['factorizations']}. "
         f"Back-substitutions: {stats['back_substitutions']}."
         f"{' The rest came from the checkpoint.' * stats['resumed']}\n"
-        f"The results are in {folder}; open {folder / 'report.html'}"
+        f"{solvers}The results are in {folder}; open {folder / 'report.html'}"
     )
 
 
@@ -90,7 +92,7 @@ def end_with(error: BaseException) -> int:
         else:
             traceback.print_exception(error)
 
-    if "mpi4py.MPI" in sys.modules or speaks():
+    if world() is not None or speaks():
         fail(report, status)
     else:
         time.sleep(0.5)  # a launcher may end the job at the first exit, before rank 0 has spoken

@@ -21,7 +21,7 @@ from polesweep.outputs.report.family import report
 from polesweep.parallel.folders import claimed
 from polesweep.parallel.groups import Groups
 from polesweep.parallel.job import stop_on_signals
-from polesweep.parallel.ranks import Comm, on_root
+from polesweep.parallel.ranks import Comm, on_root, size_of
 from polesweep.parallel.threads import limited_threads
 from polesweep.parametric import finding
 from polesweep.parametric.box import as_box
@@ -84,7 +84,7 @@ def run(arguments: Namespace, case: Case, comm: Comm, count: int | None, folder:
                 family.save(folder / finding.FILE_NAME)
             on_root(comm, lambda: write_results(family, case.name, arguments.points, folder))
         seconds = clock.seconds | {"total": sum(clock.seconds.values())}
-        text = summary.as_text(case.source, _facts(family, team.count), comm.size, seconds)
+        text = summary.as_text(case.source, _facts(family, team.count), size_of(comm), seconds)
         on_root(comm, lambda: write_text(folder / summary.FILE_NAME, text))
     say(f"\nSweeps: {family.stats['sweeps']}.\n{verdict(family, folder)}")
     return DONE if family.converged else TOLERANCE_NOT_MET

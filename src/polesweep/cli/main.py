@@ -8,6 +8,7 @@ from typing import NoReturn
 
 from polesweep.cli import console, export_arguments
 from polesweep.errors import InputError
+from polesweep.parallel.stack import needing
 from polesweep.solvers.presets import PRESETS
 
 _PETSC = "Whatever follows -- goes to PETSc, as in: -- -mat_mumps_icntl_7 2"
@@ -130,7 +131,11 @@ def _run(words: list[str]) -> int:
         parser.error("give a command, as in: polesweep sweep tuning-fork")
     if "folder" in arguments and arguments.command != "eval":
         _refuse_family(arguments.command, arguments.folder)
-    return int(import_module(f"polesweep.cli.{arguments.command}").run(arguments))
+    with needing(f"the command {arguments.command}"):
+        status = int(import_module(f"polesweep.cli.{arguments.command}").run(arguments))
+    if arguments.petsc and "petsc4py.PETSc" in sys.modules:
+        import_module("polesweep.cli.start").warn_of_unused(arguments.petsc)
+    return status
 
 
 def main() -> int:

@@ -20,7 +20,7 @@ from polesweep.outputs import summary, tables
 from polesweep.parallel import groups
 from polesweep.parallel.folders import claimed
 from polesweep.parallel.job import stop_on_signals
-from polesweep.parallel.ranks import Comm, numbered, on_root, total
+from polesweep.parallel.ranks import Comm, numbered, on_root, size_of, total
 from polesweep.parallel.threads import limited_threads
 from polesweep.support.arrays import whole_number
 from polesweep.support.clock import Clock
@@ -87,9 +87,9 @@ def run(arguments: Namespace) -> int:
     case = find_case(arguments.case)
     folder, clock = arguments.out or Path(f"{case.name}-sweep"), Clock()
     comm = start_petsc(arguments.petsc)
-    if count is not None and count > comm.size:  # a job may be requeued on fewer ranks
+    if count is not None and count > size_of(comm):  # a job may be requeued on fewer ranks
         warn(f"there are fewer ranks than {count} groups, so each rank is one")
-        count = comm.size
+        count = size_of(comm)
     with clock.phase("assembly"):
         parametric = bool(case.parameters())  # this runs a Python case
     if parametric:
@@ -117,7 +117,7 @@ def run(arguments: Namespace) -> int:
                 write_results(surrogate, space, case.name, arguments.points, folder)
         seconds = {"assembly": 0.0} | surrogate.stats["seconds"] | clock.seconds
         text = summary.summary(
-            surrogate, case.source, comm.size, seconds | {"total": sum(seconds.values())}
+            surrogate, case.source, size_of(comm), seconds | {"total": sum(seconds.values())}
         )
         on_root(comm, lambda: write_text(folder / summary.FILE_NAME, text))
     say(_closing(surrogate, folder))

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from polesweep.engine.basis import Basis, Product
 from polesweep.engine.ledger import Ledger, Sample, sample
-from polesweep.errors import InputError, SolveError
+from polesweep.errors import InputError, SampleFailure
 from polesweep.parallel.ranks import Comm, alone, numbered, together
 from polesweep.parallel.rows import Names
 from polesweep.problem.coefficients import plain
@@ -63,9 +63,10 @@ class BlackBoxEngine:
             try:
                 result = self._solve(plain(mu))
             except np.linalg.LinAlgError as error:
-                raise SolveError(f"at {plain(mu):.9g}, the function failed: {error}") from error
+                raise SampleFailure(f"at {plain(mu):.9g}, the function failed: {error}") from error
         space = getattr(result, "function_space", None)
-        result = result if space is None else result.x.petsc_vec
+        if space is not None:
+            result = result.x.array[: result.x.index_map.size_local * result.x.block_size]
         with together(self._comm):
             block = self._rows(np.asarray(getattr(result, "array_r", result)), mu)
         if "names" not in vars(self):
@@ -106,7 +107,7 @@ class BlackBoxEngine:
                 f"{self.shape} elsewhere; it must keep to one"
             )
         if not np.isfinite(result).all():
-            raise SolveError(
+            raise SampleFailure(
                 f"at {plain(mu):.9g}, the function returns NaN or infinity; mend it, "
                 "or choose a band on which it is finite"
             )

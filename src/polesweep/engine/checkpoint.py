@@ -11,7 +11,16 @@ from typing import Any
 import numpy as np
 
 from polesweep.errors import InputError
-from polesweep.parallel.ranks import Comm, from_each, from_root, is_root, on_root, together
+from polesweep.parallel.ranks import (
+    Comm,
+    from_each,
+    from_root,
+    is_root,
+    on_root,
+    rank_of,
+    size_of,
+    together,
+)
 from polesweep.parallel.rows import Names, Transfer, funnel
 from polesweep.problem.fingerprint import Fingerprint
 from polesweep.support.arrays import Array
@@ -117,7 +126,7 @@ class Checkpoint:
     def _share(self, name: str) -> Array | None:
         """This rank's parts of a file, side by side; None if any rank finds it damaged."""
         comm, path, fault = self.comm, self.folder / name, None
-        first, stride = (0, 1) if comm is None else (comm.rank, comm.size)
+        first, stride = rank_of(comm), size_of(comm)
         try:
             with np.load(path) as file:  # it checks each part's CRC
                 label = json.loads(file["label.json"])

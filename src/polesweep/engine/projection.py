@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polesweep.engine.basis import Basis
-from polesweep.parallel.ranks import numbered, total
+from polesweep.parallel.ranks import numbered, rank_of, total
 from polesweep.problem.balance import equation_weights
 from polesweep.problem.coefficients import Power
 from polesweep.problem.system import System
@@ -24,7 +24,7 @@ def sketch(system: System, weights: Array) -> Callable[[Array], Array]:
     matrix, a sketch keeps all the digits of a small residual.
     """
     rows, size = numbered(system.comm, len(weights)), min(system.layout.size, _SKETCH)
-    signs = np.random.default_rng(system.comm.rank).choice([-1.0, 1.0], len(rows))
+    signs = np.random.default_rng(rank_of(system.comm)).choice([-1.0, 1.0], len(rows))
     folding = csr_array(
         (signs * weights, rows % size, np.arange(len(rows) + 1)), (len(rows), size)
     ).T
@@ -60,7 +60,7 @@ class Projection:
         self._loads = np.zeros((len(self._load_rows), 0), dtype=complex)
         # The operators, then a random change to each that is as large as its rounding errors.
         self._operators = np.zeros((2 * len(system.operators), 0, 0), dtype=basis.vectors.dtype)
-        signs = np.random.default_rng(system.comm.rank + 1).uniform(-1, 1, rows)
+        signs = np.random.default_rng(rank_of(system.comm) + 1).uniform(-1, 1, rows)
         sizes = np.array([operator.sizes for operator in system.operators])
         self._changes = np.finfo(float).eps * signs * self._balanced(sizes) / system.scales
         self._terms = (sizes / system.scales * (1 if weights is None else weights)) ** 2

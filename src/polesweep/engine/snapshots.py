@@ -145,7 +145,7 @@ class AffineEngine:
                         f"derivative {len(series) - 1} overflows; use fewer at one point"
                     )
         except SolveError as error:
-            raise SolveError(f"at {mu:.9g}, {error}") from error
+            raise type(error)(f"at {mu:.9g}, {error}") from error
         return np.array(series)
 
     def _taylor_weights(self, mu: complex, order: int, step: float) -> tuple[Array, Array]:
@@ -163,15 +163,20 @@ class AffineEngine:
         with self.clock.phase("basis"):
             return self.basis.add(block)
 
+    def factored_weights(self, mu: complex) -> Array:
+        """Those that `factor` takes at ``mu``. Real factors leave out the damping."""
+        weights = self._system.weights(mu)
+        if not self.real:
+            return weights
+        return np.abs(weights) * [1, -1 if (weights[0] * weights[1].conj()).real < 0 else 1]
+
     def factor(self, mu: complex) -> None:
-        """For `enrich`. Real factors leave out the damping."""
-        weights, self._shift = self._system.weights(mu), complex(mu)
-        if self.real:
-            weights = np.abs(weights) * [1, -1 if (weights[0] * weights[1].conj()).real < 0 else 1]
+        """For `enrich`."""
+        self._shift = complex(mu)
         try:
-            self.solver.factor(weights)
+            self.solver.factor(self.factored_weights(mu))
         except SolveError as error:
-            raise SolveError(f"at {plain(mu):.9g}, {error}") from error
+            raise type(error)(f"at {plain(mu):.9g}, {error}") from error
 
     @property
     def width(self) -> int:
@@ -222,11 +227,11 @@ class AffineEngine:
 
     def price(self) -> float:
         """A factorization's cost in steps, which grow dearer with the basis."""
-        width, size, entries = self.solver.width, self.basis.size, self.solver.entries()
+        width, size, price = self.solver.width, self.basis.size, self.solver.price()
         # Counted in the entries that a back-substitution reads: the passes over the basis, and the
         # solves of the projected problem.
         dense = 2 * width * size * (self._system.layout.size / 5 + 50 * size)
-        return self.solver.price() / (2 + 0.8 * (width - 1) + (dense / entries if entries else 0))
+        return price.solves / (2 + 0.8 * (width - 1) + (price.entries and dense / price.entries))
 
     def release(self) -> None:
         """Free the factors."""

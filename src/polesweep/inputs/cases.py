@@ -11,6 +11,7 @@ from polesweep.errors import InputError
 from polesweep.inputs.modules import Module
 from polesweep.inputs.text.files import blaming
 from polesweep.parallel.ranks import Comm, together
+from polesweep.parallel.stack import everyone, lasting, needing
 from polesweep.support.arrays import numbers
 
 if TYPE_CHECKING:
@@ -51,8 +52,6 @@ class CaseFile:
         self, comm: Comm, band: tuple[float, float], values: Mapping[str, float] | None = None
     ) -> "Problem":
         """Collective."""
-        from polesweep.parallel.stack import lasting
-
         with blaming(self.path):
             with together(comm):
                 keys = self.template.at(values) if values else self.template.keys
@@ -60,7 +59,8 @@ class CaseFile:
                 from polesweep.inputs.case import of_matrices
 
                 return of_matrices.build(keys, lasting(comm))
-            from polesweep.inputs.case import on_mesh
+            with needing(f"the case {self.name}"):
+                from polesweep.inputs.case import on_mesh
 
             return on_mesh.build(keys, comm, band)
 
@@ -106,11 +106,10 @@ def read_case(
             layer and incoming wave are fitted to it.
         values: For a case with parameters, one for each, in the unit of its range.
     """
-    from polesweep.parallel.stack import MPI
 
     from polesweep.problem.problem import Problem
 
-    comm = MPI.COMM_WORLD if comm is None else comm
+    comm = everyone() if comm is None else comm
     with together(comm):
         case = find_case(os.fspath(path))
     names, values = list(case.parameters()), {} if values is None else values

@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +18,7 @@ import numpy as np
 
 from polesweep.errors import AccuracyWarning, InputError, SolveError, StackError
 from polesweep.parallel.ranks import Comm, even_share, from_each
+from polesweep.parallel.stack import needing, petsc
 from polesweep.problem.fenics.compiling import guard_form_cache
 from polesweep.support.arrays import whole_number
 
@@ -63,7 +63,7 @@ class Module:
     @cached_property
     def names(self) -> dict[str, Any]:
         """Those that the file defines."""
-        import_module("polesweep.parallel.stack")  # so that the file may import in any order
+        petsc()  # so that the file may import in any order
         guard_form_cache()
         if str(self.path.parent) not in sys.path:
             sys.path.append(str(self.path.parent))  # for its neighbours
@@ -144,7 +144,8 @@ class Module:
     def _blamed(self, *passing: type[Exception]) -> Iterator[None]:
         """Report an error in the user's files as bad input, with its line."""
         try:
-            yield
+            with needing(f"the case {self.name}"):
+                yield
         except BaseException as error:  # some of UFL's errors are no Exceptions
             if isinstance(
                 error, (SolveError, StackError, MemoryError, KeyboardInterrupt, *passing)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 from typing import Any
 
-from polesweep.parallel.stack import MPI
+from mpi4py import MPI
 
 import basix
 import numpy as np

@@ -9,7 +9,7 @@ from numbers import Real
 from pathlib import Path
 
 from polesweep.errors import InputError, StackError
-from polesweep.mesh.formats import gmsh_files as mesh_gmsh
+from polesweep.mesh.formats import gmsh_files
 from polesweep.mesh.formats.abaqus import read_abaqus
 from polesweep.mesh.formats.nastran import read_nastran
 from polesweep.mesh.formats.xdmf import read_xdmf
@@ -20,7 +20,7 @@ STEP = (".step", ".stp")
 _GEOMETRY = (".geo", *STEP)
 _XDMF = (".xdmf", ".xmf")
 _FINISHED = {
-    ".msh": mesh_gmsh.read_msh,
+    ".msh": gmsh_files.read_msh,
     ".inp": read_abaqus,
     ".bdf": read_nastran,
     ".nas": read_nastran,
@@ -94,9 +94,9 @@ def _contents(
         # meshio prints its complaints.
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
             if suffix == ".geo":
-                return mesh_gmsh.read_geo(paths[0], size, order, constants)
+                return gmsh_files.read_geo(paths[0], size, order, constants)
             if suffix in STEP:
-                return mesh_gmsh.read_step(paths[0], size, order, unit)
+                return gmsh_files.read_step(paths[0], size, order, unit)
             return read_xdmf(paths) if suffix in _XDMF else _FINISHED[suffix](paths[0])
     except (InputError, StackError):
         raise

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from polesweep.parallel.stack import MPI
+from mpi4py import MPI
 
 import basix.ufl
 import numpy as np

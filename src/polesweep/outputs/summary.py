@@ -33,7 +33,7 @@ def summary(surrogate: Surrogate, case: str, ranks: int, seconds: dict[str, floa
 
 def as_text(case: str, facts: dict[str, Any], ranks: int, seconds: dict[str, float]) -> str:
     """The facts of a surrogate or of a family, with those of the run."""
-    loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if sys.modules.get(name)}
     error = facts["error_estimate"]
     facts = {
         "case": case,

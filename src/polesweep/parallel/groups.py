@@ -5,8 +5,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from polesweep.errors import InputError
-from polesweep.parallel.ranks import Comm, alone, from_each, from_root, is_root, together
+from polesweep.parallel.ranks import Comm, alone, from_each, from_root, is_root, rank_of, together
 from polesweep.parallel.rows import Names, Transfer
+from polesweep.parallel.stack import lasting
 from polesweep.support.arrays import Array
 
 # Unknowns for each rank: a group with no more than the first needs about 1 GB on each, and one
@@ -30,8 +31,6 @@ def default_count(ranks: int, unknowns: int, samples: int | None) -> int:
 
 def split(comm: Comm, count: int) -> Comm:
     """Collective. This rank's group, out of ``count`` runs of neighbours that differ by a rank."""
-    from polesweep.parallel.stack import lasting
-
     if count == 1:
         return comm
     group = comm.Split(comm.rank * count // comm.size)
@@ -51,7 +50,7 @@ class Groups:
                 raise InputError(f"across must be an mpi4py communicator, not {everyone!r}")
             with together(everyone):
                 _require_inside(comm, everyone)
-        own = from_root(comm, 0 if self.everyone is None else self.everyone.rank)
+        own = from_root(comm, rank_of(self.everyone))
         self._heads = sorted(set(from_each(self.everyone, own)))
         self.count, self.index = len(self._heads), self._heads.index(own)
 

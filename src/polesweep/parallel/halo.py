@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from polesweep.parallel.ranks import Comm, alone, from_each
+from polesweep.parallel.ranks import Comm, alone, from_each, rank_of
 from polesweep.support.arrays import Array
 
 
@@ -14,7 +14,7 @@ class Halo:
 
     def __init__(self, comm: Comm, count: int, columns: Array) -> None:
         ends = np.cumsum([0, *from_each(comm, count)])
-        self._comm, self.size, first = comm, int(ends[-1]), ends[comm.rank]
+        self._comm, self.size, first = comm, int(ends[-1]), ends[rank_of(comm)]
         self.own, self.width = slice(0, count), count
         if alone(comm):
             return

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array, hstack
 
 from polesweep.parallel.halo import Halo
-from polesweep.parallel.ranks import Comm, from_each, total
+from polesweep.parallel.ranks import Comm, alone, from_each, rank_of, total
 from polesweep.support.arrays import Array
 
 _CANCELS = 10.0  # rounding errors that a product may magnify before it is made exactly
@@ -68,7 +68,7 @@ class Matrix:
 
     def probes(self) -> Array:
         """Two typical vectors, the same for every matrix with these scales."""
-        random = np.random.default_rng(self.comm.rank)
+        random = np.random.default_rng(rank_of(self.comm))
         noise = random.uniform(-0.5, 0.5, (2, len(self.scales)))
         return (noise + np.copysign(0.5, noise)) * self.scales
 
@@ -134,7 +134,7 @@ class Matrix:
     def _mirrored(self) -> Array:
         """The transpose's values, in the places of the matrix's own."""
         rows, ends = self.rows(), np.cumsum([0, *from_each(self.comm, len(self.scales))])
-        if self.comm.size == 1:
+        if alone(self.comm):
             transposed = rows.T.tocsr()
         else:
             blocks = [rows[:, first:last].T.tocsr() for first, last in pairwise(ends)]

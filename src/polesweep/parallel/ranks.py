@@ -34,6 +34,14 @@ def is_root(comm: Comm) -> bool:
     return comm is None or comm.rank == 0
 
 
+def rank_of(comm: Comm) -> int:
+    return 0 if comm is None else comm.rank
+
+
+def size_of(comm: Comm) -> int:
+    return 1 if comm is None else comm.size
+
+
 def total(comm: Comm, local: Array) -> Array:
     """The sum of an array over the ranks."""
     if alone(comm):
@@ -71,7 +79,7 @@ def even_share(comm: Comm, size: int) -> slice:
 
 def numbered(comm: Comm, count: int) -> Array:
     """The global numbers of this rank's ``count`` rows."""
-    return sum(from_each(comm, count)[: 0 if comm is None else comm.rank]) + np.arange(count)
+    return sum(from_each(comm, count)[: rank_of(comm)]) + np.arange(count)
 
 
 def _portable(error: BaseException) -> BaseException:

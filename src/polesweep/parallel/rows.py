@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.parallel.ranks import Comm, alone, from_each, is_root, together
+from polesweep.parallel.ranks import Comm, alone, from_each, is_root, size_of, together
 from polesweep.support.arrays import Array
 
 CHUNK = 2**20  # entries that are on their way at once
@@ -49,7 +49,7 @@ class Names:
 
 def _dealt(comm: Comm, ranks: Array, *columns: Array) -> list[list[Array]]:
     """Send each entry of the columns to its rank. Returns the columns that each rank sent here."""
-    order, count = np.argsort(ranks, kind="stable"), 1 if comm is None else comm.size
+    order, count = np.argsort(ranks, kind="stable"), size_of(comm)
     cuts = np.searchsorted(ranks[order], np.arange(1, count))
     parts = [list(part) for part in zip(*(np.split(c[order], cuts) for c in columns), strict=True)]
     return parts if alone(comm) else comm.alltoall(parts)
@@ -79,7 +79,7 @@ class Transfer:
             self._orientations = self._moved(own[None])[0]
 
     def _route(self, have: Array, want: Array) -> None:
-        comm, count = self._comm, 1 if self._comm is None else self._comm.size
+        comm, count = self._comm, size_of(self._comm)
         (owners, offered, sources), (askers, asked, targets) = (
             _joined(_dealt(comm, keys // 61 % count, keys, np.arange(len(keys))))
             for keys in (have.astype(np.int64), want.astype(np.int64))

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from polesweep.errors import InputError, SolveError
 from polesweep.parallel.groups import Groups
-from polesweep.parallel.ranks import from_each
+from polesweep.parallel.ranks import from_each, size_of
 from polesweep.parallel.rows import Transfer
 from polesweep.parametric.box import described
 from polesweep.parametric.recipe import Recipe, Values
@@ -68,7 +68,7 @@ class Sweeper:
         if restored := self._shelf.restore(values, self._keeping, layout.names):
             return restored
         problem = self._problem or self._recipe.problem(values)
-        if any(from_each(comm, problem.comm.size != comm.size)):
+        if any(from_each(comm, size_of(problem.comm) != size_of(comm))):
             raise InputError(
                 f"the problem at {described(values)} is on other ranks than the first; build "
                 "them all on one communicator"

@@ -19,7 +19,7 @@ from polesweep.parallel.ranks import from_each, total
 from polesweep.physics import layer
 from polesweep.physics.model import CONSTANT, Case, Model
 from polesweep.problem.coefficients import Chebyshev, Power, Theta, times
-from polesweep.problem.fenics import forms
+from polesweep.problem.fenics import forms, scalars
 from polesweep.problem.problem import Problem
 from polesweep.support.arrays import Array
 from polesweep.support.labels import Reading
@@ -178,7 +178,7 @@ class Helmholtz(Model):
         border = layer.touched(self.space, self._in_layer) & layer.touched(
             self.space, ~self._in_layer
         )
-        on_border, pieces = fem.Function(self.space), []
+        on_border, pieces = scalars.complex_function(self.space), []
         if self._open:
             flux = 1j * (k - dot(wave, FacetNormal(self.mesh))) * incident
             pieces.append((scale * inner(flux, v) * self.ds(self._open), np.ones(len(points))))
@@ -187,7 +187,7 @@ class Helmholtz(Model):
             free = inner(grad(incident), grad(v)) - k**2 * inner(incident, v)
             pieces.append((-mask * free * self.dx(), border))
             pieces.append((self._form(mask, -mask * k**2, on_border), np.ones(len(points))))
-        compiled = [(fem.form(form), kept) for form, kept in pieces]
+        compiled = [(scalars.compiled(form), kept) for form, kept in pieces]
 
         def load(mu: float) -> Array:
             wave.value, k.value = mu * slowness, mu * self._omega / speed

@@ -11,6 +11,7 @@ from dolfinx import fem, la
 
 from polesweep.errors import InputError
 from polesweep.parallel.ranks import Comm, bounds, from_each, total
+from polesweep.problem.fenics.scalars import complex_function
 from polesweep.support.arrays import Array
 
 # The band's longest wave falls by exp(-_DECAY) on its way out, and again on its way back. Shorter
@@ -41,7 +42,7 @@ def shift(mesh: Any, degree: int, in_layer: Array, wavenumber: float) -> fem.Fun
         corners[space.dofmap.list[:, : len(mesh.ufl_cell().sub_entities(0))]] = True
         depths = _in_shell(comm, points, inner, corners & inner & layer)
     depths[inner] = 0
-    field = fem.Function(space)
+    field = complex_function(space)
     field.x.array[:] = -1j * _DECAY / wavenumber * depths.ravel()
     return field
 

@@ -15,7 +15,9 @@ from polesweep.mesh.domain import Domain, Where
 from polesweep.parallel.ranks import from_each, total
 from polesweep.problem.coefficients import Power, Table, Theta
 from polesweep.problem.fenics import forms
-from polesweep.problem.fenics.probes import Place, as_vector
+from polesweep.problem.fenics.probes import Place
+from polesweep.problem.fenics.scalars import compiled, complex_function
+from polesweep.problem.own_rows import OwnRows
 from polesweep.problem.problem import Problem
 from polesweep.problem.system import System, Terms
 from polesweep.support.arrays import Array
@@ -79,7 +81,7 @@ class Model:
 
     def by_cell(self, values: Array) -> fem.Function:
         """Data of this kind leave a form's code as it is, so that it is compiled once."""
-        field = fem.Function(self._cells)
+        field = complex_function(self._cells)
         field.x.array[self._cells.dofmap.list[:, 0]] = values
         return field
 
@@ -88,11 +90,11 @@ class Model:
 
     def cell_integrals(self, measure: Any) -> Array:
         """For each cell, how much of the measure is in it."""
-        vector = fem.assemble_vector(fem.form(conj(TestFunction(self._cells)) * measure))
+        vector = fem.assemble_vector(compiled(conj(TestFunction(self._cells)) * measure))
         return vector.array[self._cells.dofmap.list[:, 0]].real
 
     def integral(self, integrand: Any, measure: Any) -> complex:
-        own = fem.assemble_scalar(fem.form(integrand * measure))
+        own = fem.assemble_scalar(compiled(integrand * measure))
         return complex(total(self.mesh.comm, np.array([own], dtype=complex))[0])
 
     def constant(self, value: Any) -> fem.Constant:
@@ -138,13 +140,13 @@ class Model:
         self._motions[theta].setdefault(case, []).extend(bcs)
 
     def add_output(self, name: str, rows: Array, reading: Reading) -> None:
-        self.outputs[name] = as_vector(self.space, rows)
+        self.outputs[name] = OwnRows(rows)
         if reading != Reading():
             self.readings[name] = reading
 
     def problem(self, operators: Terms, energy: Any, wavenumber: bool = False) -> Problem:
         def of_each_case(rows: dict[Case, Array]) -> Any:
-            vectors = [as_vector(self.space, rows[c]) if c in rows else None for c in self.cases]
+            vectors = [OwnRows(rows[c]) if c in rows else None for c in self.cases]
             return vectors if names else vectors[0]
 
         names = [case for case in self.cases if case is not None]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polesweep.parallel.matrices import Matrix
-from polesweep.parallel.ranks import Comm, from_each, total
+from polesweep.parallel.ranks import Comm, from_each, from_root, total
 from polesweep.support.arrays import Array
 
 _ROUNDING = 4e-15  # of a row's size
@@ -63,8 +63,8 @@ def _combination(
         unit = columns[chosen] / lengths[chosen, None]
         gram, found = total(comm, unit @ unit.T), np.zeros(len(unit))
         for _ in range(3):  # each pass regains digits that the normal equations lose
-            found += comm.bcast(
-                np.linalg.lstsq(gram, total(comm, unit @ (target - found @ unit)))[0]
+            found += from_root(
+                comm, np.linalg.lstsq(gram, total(comm, unit @ (target - found @ unit)))[0]
             )
         if all(from_each(comm, bool((np.abs(target - found @ unit) <= _ROUNDING).all()))):
             shares = np.zeros(len(kept))

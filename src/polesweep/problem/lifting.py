@@ -22,7 +22,9 @@ _ANCHOR = 1e-10
 
 
 def _unconstrained(layout: Layout, operand: Any, name: str) -> Matrix:
-    return Matrix(layout.comm, operands.rows_of(replace(layout, bcs=()), operand, name))
+    return Matrix(
+        layout.comm, operands.rows_of(replace(layout, fixed=layout.fixed[:0]), operand, name)
+    )
 
 
 def lift(

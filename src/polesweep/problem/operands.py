@@ -4,20 +4,24 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from polesweep.parallel.stack import MPI, PETSc, lasting
-
 import numpy as np
 from scipy import sparse
 
 from polesweep.errors import InputError
-from polesweep.parallel.ranks import Comm, even_share, from_each, together
+from polesweep.parallel.ranks import Comm, even_share, from_each, rank_of, together
 from polesweep.parallel.rows import Names
+from polesweep.parallel.stack import everyone, lasting, petsc
 from polesweep.problem.fenics.naming import names_of
+from polesweep.problem.own_rows import OwnRows
 from polesweep.support.arrays import Array, numbers
 
 
 def is_form(operand: Any) -> bool:
     return type(operand).__module__.startswith("ufl")
+
+
+def _is_petsc(operand: Any, kind: str) -> bool:
+    return petsc() is not None and isinstance(operand, getattr(petsc(), kind))
 
 
 def is_absent(operand: Any) -> bool:
@@ -82,10 +86,14 @@ def layout_of(operators: list[Any], comm: Comm, bcs: tuple[Any, ...]) -> Layout:
             fixed = forms.fixed_rows(space, bcs)
             return Layout(_one(space.mesh.comm, comm), size, own, space, bcs, fixed)
     for operator in operators:
-        if isinstance(operator, PETSc.Mat):
+        if _is_petsc(operator, "Mat"):
             own = slice(*operator.getOwnershipRange())
             return Layout(_one(operator.comm.tompi4py(), comm), operator.getSize()[0], own)
-    comm = MPI.COMM_WORLD if comm is None else lasting(comm)
+    comm = everyone() if comm is None else lasting(comm)
+    if isinstance(operators[0], OwnRows):
+        count, size = operators[0].rows.shape
+        first = sum(from_each(comm, count)[: rank_of(comm)])
+        return Layout(comm, size, slice(first, first + count))
     size = _as_sparse(operators[0], "the first operator").shape[0]
     if size == 0:
         raise InputError("the first operator is empty; a problem needs at least one unknown")
@@ -133,24 +141,25 @@ def _require_same_everywhere(layout: Layout, name: str, values: Array) -> None:
 
 def rows_of(layout: Layout, operand: Any, name: str, pins: Array | None = None) -> sparse.csr_array:
     """Collective. Rows under a Dirichlet condition are zero, but for ``pins`` on the diagonal."""
-    assembled = is_form(operand)
-    if assembled:
+    if is_form(operand):
         from polesweep.problem.fenics import forms
 
-        operand = forms.assemble_matrix(operand, layout.space, layout.bcs, name)
-    if operand is None:
+        rows = forms.assemble_matrix(operand, layout.space, layout.fixed, name)
+    elif isinstance(operand, OwnRows):
+        rows = operand.rows
+    elif operand is None:
         rows = sparse.csr_array((layout.count, layout.size), dtype=complex)
-    elif isinstance(operand, PETSc.Mat):
+    elif _is_petsc(operand, "Mat"):
         with together(layout.comm):
             if not operand.assembled:
                 raise InputError(f"{name} is not assembled; call its assemble() first")
             _require(layout, name, operand.getSize(), (layout.size, layout.size))
             _require_spread(layout, name, operand)
-        readable = assembled or operand.getType() in ("seqaij", "mpiaij")
+        readable = operand.getType() in ("seqaij", "mpiaij")
         plain = operand if readable else _converted(operand, name)
         starts, columns, values = plain.getValuesCSR()
         rows = sparse.csr_array((values, columns, starts), shape=(layout.count, layout.size))
-        if assembled or plain is not operand:
+        if plain is not operand:
             plain.destroy()
     else:
         with together(layout.comm):
@@ -170,8 +179,8 @@ def rows_of(layout: Layout, operand: Any, name: str, pins: Array | None = None) 
 
 def _converted(operand: Any, name: str) -> Any:
     try:
-        return operand.convert("aij", PETSc.Mat())
-    except PETSc.Error as error:
+        return operand.convert("aij", petsc().Mat())
+    except petsc().Error as error:
         raise InputError(
             f"{name} is a PETSc matrix of type {operand.getType()}, whose entries "
             "cannot be read; assemble it as an AIJ matrix"
@@ -189,10 +198,14 @@ def vector(layout: Layout, operand: Any, name: str) -> Array:
         with together(layout.comm):
             return numbers(own, name)
     with together(layout.comm):
-        if isinstance(operand, PETSc.Vec):
+        if isinstance(operand, OwnRows):
+            if len(operand.rows) != layout.count:
+                raise InputError(f"{name} is on another function space than the first operator")
+            return numbers(operand.rows, name).astype(complex)
+        if _is_petsc(operand, "Vec"):
             _require(layout, name, (operand.getSize(),), (layout.size,))
             _require_spread(layout, name, operand)
-            return numbers(operand.array_r.copy(), name)
+            return numbers(operand.array_r, name).astype(complex)
         whole = numbers(operand.toarray().ravel() if sparse.issparse(operand) else operand, name)
         _require(layout, name, whole.shape, (layout.size,))
     _require_same_everywhere(layout, name, whole)
@@ -220,7 +233,7 @@ def output_rows(layout: Layout, outputs: Any) -> tuple[tuple[str, ...], sparse.c
         if not all(isinstance(name, str) and name.strip() for name in outputs):
             raise InputError(f"each output needs a name that is text, not {list(outputs)!r}")
         named = outputs
-    elif isinstance(outputs, PETSc.Mat):
+    elif _is_petsc(outputs, "Mat"):
         named = {f"output{row + 1}": _row(outputs, row) for row in range(outputs.getSize()[0])}
     elif sparse.issparse(outputs) or isinstance(outputs, np.ndarray):
         whole = _as_sparse(outputs if outputs.ndim > 1 else outputs.reshape(1, -1), "outputs")

@@ -3,8 +3,6 @@
 from itertools import chain
 from typing import Any
 
-from polesweep.parallel.stack import PETSc
-
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -12,6 +10,7 @@ from polesweep.errors import InputError
 from polesweep.parallel.job import end_job_on_error
 from polesweep.parallel.matrices import Matrix
 from polesweep.parallel.ranks import Comm, from_each, together, total
+from polesweep.parallel.stack import petsc
 from polesweep.problem import coefficients, lifting, operands
 from polesweep.problem.coefficients import Power, Theta
 from polesweep.problem.generators import generators
@@ -50,7 +49,8 @@ class System:
         moved = [bc for _, cases in motions or [] for case in cases for bc in case]
         layout = self.layout = operands.layout_of([t[2] for t in named], comm, (*bcs, *moved))
         self.comm = layout.comm
-        PETSc.garbage_cleanup(self.comm)  # frees the matrices of problems that are gone
+        if petsc() is not None:
+            petsc().garbage_cleanup(self.comm)  # frees the matrices of problems that are gone
 
         terms = self._forces(loads)
         values = self._motions([(Power(0), [bcs] * len(terms[0][1])), *(motions or [])])

@@ -1,20 +1,36 @@
-"""MUMPS's settings, as PETSc options. Those that the user has set come before them."""
+"""polesweep's settings of MUMPS, named as in PETSc's options. A user's options come first."""
 
-BUDGET = "mat_mumps_icntl_23"  # megabytes on each rank
-PRESETS: dict[str, dict[str, float]] = {
+Settings = dict[str, float]
+
+ORDERING = "icntl_7"
+SEQUENTIAL_ROOT = "icntl_13"
+EXTRA_WORKSPACE = "icntl_14"  # in per cent of the estimate
+BUDGET = "icntl_23"  # megabytes on each rank
+
+PRESETS: dict[str, Settings] = {
     "direct": {},
     # Block low-rank fronts, in the factorization and in the solves, and their accuracy.
-    "low-rank": {"mat_mumps_icntl_35": 2, "mat_mumps_icntl_36": 1, "mat_mumps_cntl_7": 1e-8},
+    "low-rank": {"icntl_35": 2, "icntl_36": 1, "cntl_7": 1e-8},
 }
 
+_MINIMUM_FILL = 2
+# Above the first number of unknowns nested dissection always wins, and below the second any
+# ordering will do.
+_LARGE, _SMALL = 100_000, 5000
+# A slender model needs no more than this many scalars for each unknown, beside a fixed number of
+# megabytes.
+_SCALARS_PER_UNKNOWN, _BASE_MEGABYTES = 375, 30
 
-def first_try(unknowns: int, ranks: int) -> dict[str, float]:
+
+def first_try(unknowns: int, ranks: int, real: bool) -> Settings:
     """The minimum-fill ordering, within a budget of memory. Beyond that, MUMPS chooses.
 
     It is quick to find, and the best for slender and flat models. On a bulky one it needs twice the
     operations of nested dissection; MUMPS sees that in its analysis, and gives up at once.
     """
-    if unknowns > 100_000:
+    if unknowns > _LARGE:
         return {}
-    budget = {BUDGET: 30 + 6 * unknowns // (1000 * ranks)} if unknowns > 5000 else {}
-    return {"mat_mumps_icntl_7": 2, **budget}
+    if unknowns <= _SMALL:
+        return {ORDERING: _MINIMUM_FILL}
+    complex_megabytes = _BASE_MEGABYTES + 16e-6 * _SCALARS_PER_UNKNOWN * unknowns / ranks
+    return {ORDERING: _MINIMUM_FILL, BUDGET: int(complex_megabytes / (2 if real else 1))}

@@ -5,13 +5,12 @@ import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from polesweep.parallel.stack import MPI
-
 import numpy as np
 
 from polesweep.analysis.galerkin import Galerkin
 from polesweep.errors import AccuracyWarning
 from polesweep.parallel.ranks import Comm, on_root
+from polesweep.parallel.stack import mpi
 from polesweep.problem.problem import Problem
 from polesweep.rational.potential import convergence_rate
 from polesweep.rational.regions import Disk
@@ -59,7 +58,9 @@ class Normal:
 
     def problem(self) -> Problem:
         matrix = self.vectors * self.values @ self.vectors.conj().T
-        return Problem.polynomial([matrix, -np.eye(SIZE)], self.load, comm=MPI.COMM_SELF)
+        return Problem.polynomial(
+            [matrix, -np.eye(SIZE)], self.load, comm=mpi() and mpi().COMM_SELF
+        )
 
     def solutions(self, points: Array) -> Array:
         return self.vectors.conj().T @ self.load / (self.values - points[:, None]) @ self.vectors.T

@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 from typing import Any
 
-from polesweep.parallel.stack import MPI
+from mpi4py import MPI
 
 import numpy as np
 from dolfinx import mesh as meshes

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from polesweep.engine.black_box import BlackBoxEngine
 from polesweep.engine.checkpoint import Checkpoint
 from polesweep.engine.ledger import sample
-from polesweep.errors import ChangedModel, InputError, SolveError
+from polesweep.errors import ChangedModel, InputError, SampleFailure
 from polesweep.parallel.groups import Groups
 from polesweep.problem import fingerprint
 from polesweep.problem.fingerprint import Fingerprint, agree, points_of
@@ -75,7 +75,7 @@ def of_function(
             mu = in_order(plan.points, plan.region)[0][0]
         try:
             series = engine.solved(mu)
-        except SolveError as error:
+        except SampleFailure as error:
             series = engine.solved(mu := aside(mu, plan.region, error))
         solved[sample(mu)], slack = series, max(plan.tol / 100, 1e-10)
         found = fingerprint.of_solution(groups.comm, engine.names, mu, series[0], slack)

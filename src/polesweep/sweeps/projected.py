@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from polesweep.errors import SolveError
+from polesweep.errors import SampleFailure
 from polesweep.rational.regions import Region, interior, middle
 from polesweep.reduced.dense import Dense
 from polesweep.reduced.estimator import Survey, Surveyor, galerkin_errors, survey
@@ -85,7 +85,7 @@ class Loop:
             self._hopeless.append(mu)
         try:
             self._engine.factor(mu)
-        except SolveError as error:
+        except SampleFailure as error:
             self._engine.factor(aside(mu, self._region, error))
         self._shifts.append(mu)
         log.info("factorization %d at %s", len(self._shifts), f"{mu:.6g}")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from polesweep.errors import InputError, SolveError
+from polesweep.errors import InputError, SampleFailure
 from polesweep.problem.coefficients import plain
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.regions import Region
@@ -13,7 +13,7 @@ from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation
 
 
-def aside(mu: complex, region: Region, error: SolveError) -> complex:
+def aside(mu: complex, region: Region, error: SampleFailure) -> complex:
     """A point beside one at which the operator is singular."""
     log.info("%s; moving the sample", str(error).split(":")[0].split(";")[0])
     inward = np.sign(region.center.real - mu.real) or 1.0
@@ -50,7 +50,7 @@ class Sampler:
                 raise InputError(
                     f"the solution is zero at {mu:g}, the first sample; check the load"
                 )
-        except SolveError as error:
+        except SampleFailure as error:
             self._singular.append(mu)
             self.at(aside(mu, self._region, error))
         return self.points[-1]

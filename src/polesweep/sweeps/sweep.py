@@ -17,6 +17,7 @@ from polesweep.errors import AccuracyWarning, InputError
 from polesweep.parallel.folders import claimed
 from polesweep.parallel.groups import Groups
 from polesweep.parallel.job import end_job_on_error
+from polesweep.parallel.launcher import mismatch
 from polesweep.parallel.ranks import Comm, from_each, from_root, is_root
 from polesweep.parallel.threads import limited_threads
 from polesweep.rational.regions import Segment, middle
@@ -82,6 +83,8 @@ def sweep(
     plan = make_plan(band, tol, method, samples, *variant, callable(problem), output_tol, solver)
     end_job_on_error()
     system = None if callable(problem) else _checked_system(problem, plan, energy, comm)
+    if checkpoint is None and (fault := mismatch()) is not None:
+        warnings.warn(fault, RuntimeWarning, stacklevel=2)
     groups = Groups(comm if system is None else system.comm, across)
     with ExitStack() as stack:
         stored = None
@@ -161,6 +164,7 @@ def _sweep_system(
     solves = solver.factorizations, solver.back_substitutions, engine.steps - engine.replayed
     stats = _stats(engine, plan, groups, solves)
     stats["solver_stopped_short"] = any(groups.from_each(solver.stopped_short))
+    stats["solvers"] = sorted(set().union(*groups.from_each(solver.used)))
     stats["out_of_steps"] = any(groups.from_each(engine.steps >= plan.cap)) and not plan.variant
     return Core(
         found,

@@ -6,8 +6,6 @@ Rank 0 reads one file at a time, and hands each rank its rows.
 import warnings
 from typing import Any
 
-from polesweep.parallel.stack import PETSc
-
 import numpy as np
 from scipy import sparse
 
@@ -16,8 +14,9 @@ from polesweep.inputs.case.matrices import MatrixCase
 from polesweep.inputs.case.reading import place
 from polesweep.inputs.matrices.files import read_matrix
 from polesweep.inputs.text.files import blaming
-from polesweep.parallel.ranks import Comm, even_share, from_each, on_root, together
+from polesweep.parallel.ranks import Comm, alone, even_share, from_each, is_root, on_root, together
 from polesweep.problem.coefficients import Power
+from polesweep.problem.own_rows import OwnRows
 from polesweep.problem.problem import Problem
 from polesweep.problem.system import System, Terms
 from polesweep.support.labels import Labels
@@ -57,10 +56,12 @@ class _Files:
     def _own_rows(self, key: str, shaped: Any) -> Any:
         comm, whole = self._comm, None
         with together(comm), blaming(f"{place('matrices')}, {key}"):
-            if comm.rank == 0:
+            if is_root(comm):
                 whole = sparse.csr_array(shaped(read_matrix(*getattr(self._sources, key))))
         self.size = on_root(comm, lambda: whole.shape[0])  # type: ignore[union-attr]
         shares = from_each(comm, even_share(comm, self.size))
+        if alone(comm):
+            return whole
         return comm.scatter(None if whole is None else [whole[share] for share in shares])
 
     def operator(self, key: str, factor: complex = 1) -> Any:
@@ -72,24 +73,18 @@ class _Files:
         else:
             return None
         rows.sum_duplicates()
-        index = PETSc.IntType
-        csr = rows.indptr.astype(index), rows.indices.astype(index), (factor + 0j) * rows.data
-        return PETSc.Mat().createAIJ([rows.shape, rows.shape], csr=csr, comm=self._comm)
+        return OwnRows(complex(factor) * rows)
 
     def vectors(self, key: str, transposed: bool) -> list[Any]:
         rows = self._own_rows(key, lambda matrix: _columns(matrix, self.size, transposed)).tocsc()
         if not transposed and rows.shape[1] > _MOST_LOADS:
             raise InputError(f"B has {rows.shape[1]} load cases; keep at most {_MOST_LOADS}")
-        return [self._vector(rows[:, [column]].toarray()[:, 0]) for column in range(rows.shape[1])]
+        return [OwnRows(rows[:, [column]].toarray()[:, 0]) for column in range(rows.shape[1])]
 
     def unit(self, row: int) -> Any:
         if row > self.size:
             raise InputError(f"there is no row {row}; they run from 1 to {self.size}")
-        return self._vector(np.arange(self.size)[even_share(self._comm, self.size)] == row - 1)
-
-    def _vector(self, own: Any) -> Any:
-        sizes = len(own), self.size
-        return PETSc.Vec().createWithArray(own.astype(complex), sizes, comm=self._comm)
+        return OwnRows(1.0 * (np.arange(self.size)[even_share(self._comm, self.size)] == row - 1))
 
 
 def build(keys: MatrixCase, comm: Comm) -> Problem:

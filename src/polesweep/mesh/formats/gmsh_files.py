@@ -19,6 +19,7 @@ from polesweep.errors import InputError, StackError
 from polesweep.mesh.formats.geo_constants import with_constants
 from polesweep.mesh.groups import METRES, SHAPES
 from polesweep.mesh.model import Block, Contents, by_number, positions
+from polesweep.parallel.stack import needing
 from polesweep.support.files import replacing
 
 _MESHER = Path(__file__).with_name("mesher.py")
@@ -134,10 +135,11 @@ def _loaded(path: Path) -> Contents:
 
 def _gmsh_version() -> str:
     try:
-        import gmsh
-    except (ImportError, OSError) as error:
+        with needing("reading this file"):
+            import gmsh
+    except OSError as error:
         raise StackError(
-            f"gmsh did not load ({error}). Install it, and the libraries that it needs "
+            f"gmsh did not load ({error}). Install the libraries that it needs "
             "even with no screen: libGLU, libGL, libXrender, libXcursor, libXft and "
             "libXinerama"
         ) from error

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
-from polesweep.parallel.stack import MPI
+from mpi4py import MPI
 
 import basix
 import numpy as np

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polesweep.parallel.ranks import bounds
+from polesweep.problem.fenics.versions import cell_nodes
 from polesweep.support.arrays import Array
 
 # Where a cut begins, as a share of each side. It is off the middle, where many modes have a node.
@@ -49,7 +50,7 @@ def find_patches(mesh: Any, cut: bool) -> list[Patch]:
     kept = np.ones(len(facets), dtype=bool)
     if cut:
         low, high = bounds(mesh.comm, mesh.geometry.x)
-        centers = mesh.geometry.x[mesh.geometry.dofmaps[0]].mean(axis=1)
+        centers = mesh.geometry.x[cell_nodes(mesh)].mean(axis=1)
         kept = (centers < low + _CUT * (high - low)).any(axis=1)
     count = facets.max(initial=-1) + 1
     # A facet between two ranks has a second cell, even if this rank does not hold it.

@@ -7,7 +7,7 @@ Tiny boxes only join the faces to each other; larger ones coarsen the surface.
 from collections.abc import Iterator
 from typing import Any
 
-from polesweep.parallel.stack import MPI
+from mpi4py import MPI
 
 import basix
 import numpy as np
@@ -17,6 +17,8 @@ from scipy.sparse import csr_array
 from polesweep.outputs.fields.patches import Patch, evaluation, find_patches, simplices
 from polesweep.parallel.ranks import bounds, together
 from polesweep.problem.fenics.forms import function
+from polesweep.problem.fenics.scalars import complex_function
+from polesweep.problem.fenics.versions import cell_nodes, interpolate
 from polesweep.support.arrays import Array
 
 _FINEST = 2**20  # boxes along the longest side; three such numbers fit one integer
@@ -28,7 +30,7 @@ class _Part:
     """A space that is not mixed, and a space of nodal values that holds its fields."""
 
     def __init__(self, name: str, space: Any, rows: Any) -> None:
-        self.name, self._rows, self._source = name, rows, fem.Function(space)
+        self.name, self._rows, self._source = name, rows, complex_function(space)
         element, mesh = space.ufl_element(), space.mesh
         self.degree = max(element.embedded_superdegree, 1)
         nodal = element.map_type == basix.MapType.identity
@@ -39,13 +41,13 @@ class _Part:
         self.moves = nodal and mesh.geometry.dim > 1 and shape == (mesh.geometry.dim,)
         self.nodal = self._source
         if not nodal:
-            self.nodal = fem.Function(fem.functionspace(mesh, ("DG", self.degree, shape)))
+            self.nodal = complex_function(fem.functionspace(mesh, ("DG", self.degree, shape)))
 
     def values(self, whole: Array, cells: Array) -> Array:
         """A row for each node; they are right in ``cells`` at least."""
         self._source.x.array[:] = whole[self._rows]
         if self.nodal is not self._source:
-            self.nodal.interpolate(self._source, cells)
+            interpolate(self.nodal, self._source, cells)
         block = self.nodal.function_space.dofmap.index_map_bs
         return self.nodal.x.array.reshape(-1, block)[:, : self.components]
 
@@ -146,7 +148,7 @@ class Surface:
         order = _order(mesh, patches, max(shape.degree, *(p.degree for p in self._parts)), most)
         with together(self._comm):
             self._cells = np.unique(np.concatenate([p.cells for p in patches])).astype(np.int32)
-            placing = evaluation(patches, order, shape, geometry.dofmaps[0], len(geometry.x))
+            placing = evaluation(patches, order, shape, cell_nodes(mesh), len(geometry.x))
             points = placing @ geometry.x
         boxes, members, self.coarsened = _clusters(mesh, points, most)
         with together(self._comm):

@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
-from polesweep.parallel.stack import PETSc
-
 import numpy as np
 import ufl
 from dolfinx import fem, la
-from dolfinx.fem import petsc
+from scipy.sparse import csr_array
 
 from polesweep.errors import InputError
 from polesweep.parallel.ranks import together
+from polesweep.problem.fenics import scalars
 from polesweep.problem.fenics.compiling import guard_form_cache
 from polesweep.support.arrays import Array, numbers
 
@@ -49,9 +48,14 @@ def _owned(space: Any) -> int:
     return space.dofmap.index_map.size_local * space.dofmap.index_map_bs
 
 
+def _local(space: Any) -> int:
+    """The own unknowns and the ghosts."""
+    return _owned(space) + space.dofmap.index_map.num_ghosts * space.dofmap.index_map_bs
+
+
 def fixed_rows(space: Any, bcs: tuple[Any, ...]) -> Array:
     """The own rows that the Dirichlet conditions fix, once those are checked."""
-    fixed = np.zeros(len(fem.Function(space).x.array), dtype=bool)
+    fixed = np.zeros(_local(space), dtype=bool)
     with together(space.mesh.comm):
         for bc in bcs:
             if not isinstance(bc, fem.DirichletBC):
@@ -68,15 +72,16 @@ def fixed_rows(space: Any, bcs: tuple[Any, ...]) -> Array:
 
 def boundary_values(space: Any, bcs: Sequence[Any]) -> Array:
     """The own rows. Where conditions overlap, the last one holds."""
-    values = fem.Function(space).x.array
+    values = np.zeros(_local(space), dtype=complex)
     for bc in bcs:
-        bc.set(values)
+        rows = bc.dof_indices()[0]
+        values[rows] = scalars.dirichlet_values(bc, len(values))[rows]
     with together(space.mesh.comm):
-        return numbers(values[: _owned(space)].copy(), "a Dirichlet value")
+        return numbers(values[: _owned(space)], "a Dirichlet value").astype(complex)
 
 
 def function(space: Any, rows: Array) -> fem.Function:
-    field = fem.Function(space)
+    field = scalars.complex_function(space)
     field.x.array[: _owned(space)] = rows
     field.x.scatter_forward()
     return field
@@ -88,17 +93,31 @@ def _compiled(form: Any, space: Any, count: int, name: str) -> Any:
             f"{name} is a form on another function space than the first operator; "
             "give them all as forms on one space"
         )
-    return fem.form(form)
+    return scalars.compiled(form)
 
 
-def assemble_matrix(form: Any, space: Any, bcs: tuple[Any, ...], name: str) -> PETSc.Mat:
-    """With zeros in the rows and columns under the Dirichlet conditions."""
-    compiled = _compiled(form, space, 2, name)
-    # A vector field's entries go in two or three times as fast in blocks.
-    kind = "baij" if space.dofmap.index_map_bs > 1 else None
-    matrix = petsc.assemble_matrix(compiled, list(bcs), diag=0.0, kind=kind)
-    matrix.assemble()
-    return matrix
+def assemble_matrix(form: Any, space: Any, fixed: Array, name: str) -> csr_array:
+    """The own rows, with global column numbers, and with zeros in the fixed rows and columns."""
+    matrix = fem.assemble_matrix(_compiled(form, space, 2, name))
+    matrix.scatter_reverse()
+    columns, block = matrix.index_map(1), space.dofmap.index_map_bs
+    local = csr_array(matrix.to_scipy(), copy=block == 1)  # or it would share the matrix's memory
+    free = la.vector(columns, block)
+    free.array[:] = 1
+    free.array[fixed] = 0
+    free.scatter_forward()
+    is_free = free.array > 0
+    in_free_row = np.repeat(is_free[: _owned(space)], np.diff(local.indptr))
+    local.data[~(in_free_row & is_free[local.indices])] = 0
+    local.eliminate_zeros()
+    size, indices = columns.size_global * block, local.indices
+    if size > _owned(space):
+        nodes = np.concatenate([np.arange(*columns.local_range), columns.ghosts])
+        numbering = (nodes[:, None] * block + np.arange(block)).ravel()
+        indices = numbering.astype(np.int32 if size < 2**31 else np.int64)[indices]
+    rows = csr_array((local.data, indices, local.indptr), shape=(_owned(space), size))
+    rows.sort_indices()
+    return rows
 
 
 def assemble_vector(form: Any, space: Any, name: str) -> Array:
@@ -109,4 +128,4 @@ def assemble_vector(form: Any, space: Any, name: str) -> Array:
 def own_rows(compiled: Any, space: Any) -> Array:
     vector = fem.assemble_vector(compiled)
     vector.scatter_reverse(la.InsertMode.add)
-    return vector.array[: _owned(space)].copy()
+    return vector.array[: _owned(space)].astype(complex)

@@ -3,22 +3,25 @@
 from dataclasses import dataclass
 from typing import Any
 
-from polesweep.parallel.stack import PETSc, lasting
-
 import basix
 import numpy as np
 from dolfinx import fem, geometry, la
 
 from polesweep.errors import InputError
 from polesweep.parallel.ranks import bounds, from_each
+from polesweep.parallel.stack import lasting, petsc, petsc_is_real
+from polesweep.problem.fenics.versions import cell_nodes, pull_back
+from polesweep.problem.own_rows import OwnRows
 from polesweep.support.arrays import Array, numbers
 
 # A point on a curved surface lies a little outside its mesh. This much, in cells, is let through.
 _REACH = 0.05
 
 
-def probe(space: Any, point: Any, component: int | None = None) -> PETSc.Vec:
+def probe(space: Any, point: Any, component: int | None = None) -> Any:
     """The output that is a field's value at a point; as a load, a unit point source. Collective.
+
+    It is a PETSc vector. Probes can be added, and multiplied by real or complex numbers.
 
     Args:
         space: The DOLFINx function space of the problem.
@@ -38,14 +41,20 @@ def probe(space: Any, point: Any, component: int | None = None) -> PETSc.Vec:
             f"the field has {components} components; give one from 0 to "
             f"{components - 1}, not {component!r}"
         )
-    return as_vector(space, Place.of(space.mesh, point).values(space, component))
+    return _as_vector(space, Place.of(space.mesh, point).values(space, component))
 
 
-def as_vector(space: Any, rows: Array) -> PETSc.Vec:
+def _as_vector(space: Any, rows: Array) -> Any:
     """Collective."""
-    return PETSc.Vec().createWithArray(
-        rows.astype(complex), (len(rows), None), comm=lasting(space.mesh.comm)
-    )
+    if petsc() is None:
+        return OwnRows(rows)
+    if petsc_is_real():
+        from polesweep.problem.fenics.real_vector import RealVector
+
+        vector, rows = RealVector(), rows.real.copy()
+    else:
+        vector = petsc().Vec()
+    return vector.createWithArray(rows, (len(rows), None), comm=lasting(space.mesh.comm))
 
 
 def _components(space: Any) -> int:
@@ -72,9 +81,9 @@ class Place:
         where = np.pad(where, (0, 3 - len(where)))
         offers = [(np.inf, 0, -1, where)]
         for cell in _cells_near(mesh, where):
-            nodes = x[mesh.geometry.dofmaps[0][cell], :dim]
+            nodes = x[cell_nodes(mesh)[cell], :dim]
             try:
-                reference = mesh.geometry.cmaps[0].pull_back(where[None, :dim], nodes, 1e-10, 30)
+                reference = pull_back(mesh, where[None, :dim], nodes)
             except RuntimeError:  # Newton's method fails far outside a curved cell
                 continue
             number = mesh.topology.original_cell_index[cell]
@@ -90,7 +99,8 @@ class Place:
         return cls(where, int(mine[2]) if mine[:2] == best else None, mine[3])
 
     def _spread(self, space: Any, weights: Array | None) -> Array:
-        vector, block = fem.Function(space).x, space.dofmap.bs
+        vector = la.vector(space.dofmap.index_map, space.dofmap.index_map_bs, np.complex128)
+        block = space.dofmap.bs
         if self.cell is not None:
             dofs = space.dofmap.cell_dofs(self.cell)[:, None] * block + np.arange(block)
             vector.array[dofs.ravel()] = np.ravel(weights)  # type: ignore[arg-type]
@@ -123,14 +133,14 @@ class Place:
             return self._spread(space, None)
         mesh, at = space.mesh, self.reference[None]
         shape = mesh.ufl_domain().ufl_coordinate_element().basix_element.tabulate(1, at)
-        nodes = mesh.geometry.x[mesh.geometry.dofmaps[0][self.cell], : mesh.geometry.dim]
+        nodes = mesh.geometry.x[cell_nodes(mesh)[self.cell], : mesh.geometry.dim]
         slopes = space.element.basix_element.tabulate(1, at)[1:, 0, :, 0]
         return self._spread(space, (tensor @ np.linalg.solve(shape[1:, 0, :, 0] @ nodes, slopes)).T)
 
 
 def _cells_near(mesh: Any, point: Array) -> Array:
     dim = mesh.topology.dim
-    nodes = mesh.geometry.dofmaps[0][: mesh.topology.index_map(dim).size_local]
+    nodes = cell_nodes(mesh)[: mesh.topology.index_map(dim).size_local]
     corners = mesh.geometry.x.T.take(nodes.T, axis=1)  # with the cells last, NumPy is far quicker
     low, high = corners.min(axis=1).T, corners.max(axis=1).T
     margin = 4 * _REACH * (high - low).max(axis=1, keepdims=True)
