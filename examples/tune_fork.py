@@ -8,7 +8,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 import numpy as np
-from dolfinx import fem
+from dolfinx import default_scalar_type, fem
 from dolfinx.fem import petsc
 from scipy.optimize import brentq
 from slepc4py import SLEPc
@@ -33,7 +33,7 @@ def forms(length):
     shear = YOUNG / (2 * (1 + POISSON))
     stress = 2 * shear * (sym(grad(u)) + POISSON / (1 - 2 * POISSON) * tr(grad(u)) * Identity(3))
     dofs = fem.locate_dofs_topological(space, *fork.entities("clamp"))
-    clamp = fem.dirichletbc(np.zeros(3, dtype=complex), dofs, space)
+    clamp = fem.dirichletbc(np.zeros(3, dtype=default_scalar_type), dofs, space)
     return inner(stress, sym(grad(v))) * dx, DENSITY * inner(u, v) * dx, clamp, space
 
 

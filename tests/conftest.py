@@ -12,8 +12,10 @@ WORLD = everyone()
 # The tests start many programs. Each would compile the package anew, and a rank or a BLAS thread
 # that waits would spin on a core that another test needs.
 os.environ.update(PYTHONDONTWRITEBYTECODE="", MPIR_CVAR_ENABLE_HEAVY_YIELD="1", OMP_NUM_THREADS="1")
-# Open MPI otherwise refuses to run as root, or to start more ranks than there are cores.
+# Open MPI otherwise refuses to run as root, or to start more ranks than there are cores, and it
+# complains on a machine that has no network.
 os.environ.update(
+    OMPI_MCA_btl="^tcp",
     OMPI_ALLOW_RUN_AS_ROOT="1",
     OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1",
     PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe",

@@ -136,10 +136,12 @@ def test_an_interrupted_export_keeps_the_earlier_one(tmp_path, comm):
     space = fem.functionspace(mesh.create_unit_interval(comm, 3), ("Lagrange", 1))
 
     def interrupted():
-        yield 2.0, {"": fem.Function(space)}
+        yield 2.0, {"": fem.Function(space, dtype=complex)}
         raise KeyboardInterrupt
 
-    write_fields(tmp_path / "u.pvd", space, [(1.0, {"": fem.Function(space)})], shapes=False)
+    write_fields(
+        tmp_path / "u.pvd", space, [(1.0, {"": fem.Function(space, dtype=complex)})], shapes=False
+    )
     before = sorted(tmp_path.rglob("*"))
     with pytest.raises(KeyboardInterrupt):
         write_fields(tmp_path / "u.pvd", space, interrupted(), shapes=False)

@@ -2,6 +2,8 @@
 
 import pytest
 
+from polesweep.parallel.stack import mpi
+
 from commands import STRING_CASE, polesweep, python
 
 # What Open MPI's launcher and Slurm's give the first of two tasks.
@@ -23,6 +25,14 @@ def test_the_command_stops_before_any_work(folder, variables):
     assert (done.returncode, done.stdout) == (2, "")
     assert done.stderr.startswith("polesweep: the launcher started 2 tasks, and MPI sees each")
     assert [path.name for path in folder.iterdir()] == ["rope.py"]
+
+
+@pytest.mark.skipif(mpi().get_vendor()[0] != "MPICH", reason="Open MPI has PMIx")
+def test_mpich_is_not_started_under_a_launcher_that_would_abort_it(folder):
+    pmix = {"PMIX_RANK": "0", "PMIX_NAMESPACE": "job"}
+    done = polesweep("sweep", "rope.py", cwd=folder, env=LAUNCHERS[0] | pmix)
+    assert done.returncode == 2
+    assert done.stderr.startswith("polesweep: the launcher started 2 tasks")
 
 
 def test_the_other_tasks_stop_in_silence(folder):

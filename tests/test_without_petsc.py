@@ -6,6 +6,7 @@ Where MPI, PETSc and DOLFINx are installed, the commands are kept from finding t
 import json
 import re
 import sys
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -74,3 +75,13 @@ def test_a_missing_package_is_named_in_one_line(tmp_path, words, package):
 def test_a_function_that_needs_fenicsx_says_how_to_get_it(call):
     done = run(sys.executable, "-c", f"{START}import polesweep; polesweep.{call}")
     assert re.search(r"StackError: .* needs .* install FEniCSx with .*\n$", done.stderr)
+
+
+@pytest.mark.skipif(find_spec("mpi4py") is None, reason="MPI is not installed")
+def test_two_ranks_with_no_petsc_share_a_black_box_and_refuse_matrices(tmp_path):
+    (tmp_path / "rope.py").write_text(STRING_CASE)
+    assert polesweep("new", "box.py", "--kind", "black-box", cwd=tmp_path).returncode == 0
+    start = [sys.executable, "-c", COMMAND.replace("'mpi4py', ", ""), "sweep"]
+    box, rope = (run(*start, name, ranks=2, cwd=tmp_path) for name in ("box.py", "rope.py"))
+    assert (box.returncode, rope.returncode) == (0, 1)
+    assert rope.stderr.count("solving on several ranks needs petsc4py") == 1

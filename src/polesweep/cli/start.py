@@ -1,13 +1,12 @@
 """Starting MPI and PETSc for a command, where they are installed."""
 
 import signal
-import warnings
 from contextlib import suppress
 from importlib import import_module
 
 from polesweep.cli.console import warn
 from polesweep.errors import InputError
-from polesweep.parallel.launcher import mismatch
+from polesweep.parallel.launcher import start_mpi
 from polesweep.parallel.ranks import Comm
 from polesweep.parallel.stack import everyone, missing, mpi, petsc
 from polesweep.solvers.options import unused
@@ -20,15 +19,12 @@ def start_petsc(options: list[str]) -> Comm:
             f"PETSc options start with a dash, and {options[0]!r} does not; write "
             "them like -- -pc_type lu"
         )
-    # mpi4py notices some of the launchers that `mismatch` does, and one message is enough.
-    warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+    start_mpi()
     if mpi() is not None:
         with suppress(ImportError):  # `petsc` notes the cause
             import_module("petsc4py").init(["polesweep", *options])
     if petsc() is None and options:
         raise missing("petsc4py", f"the option {options[0]}")
-    if (fault := mismatch()) is not None:
-        raise InputError(fault)
     signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # PETSc's own handler reports a crash
     return everyone()
 

@@ -1,8 +1,13 @@
 """What the launcher says of this process, and whether MPI agrees."""
 
 import os
+import sys
+import warnings
+from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 
+from polesweep.errors import InputError
 from polesweep.parallel.ranks import size_of
 from polesweep.parallel.stack import everyone
 
@@ -46,3 +51,28 @@ def mismatch() -> str | None:
         f"the launcher started {started.tasks} tasks, and {cause}. If the tasks are meant to be "
         f"separate jobs, set {started.variable}=1 in each"
     )
+
+
+def start_mpi() -> None:
+    """Starts MPI if it is installed, and raises if the launcher is another MPI's."""
+    if launch().tasks > 1 and _offers_pmix_alone() and "mpi4py.MPI" not in sys.modules:
+        with suppress(ImportError, RuntimeError):  # `mpi` notes the cause
+            import_module("mpi4py").rc(initialize=False, finalize=True)
+            library = import_module("mpi4py.MPI")
+            # An MPICH with no PMIx would abort as it starts, with a trace of its own functions.
+            build = library.Get_library_version()
+            if build.startswith("MPICH") and "pmix" not in build.lower():
+                raise InputError(
+                    f"the launcher started {launch().tasks} tasks through PMIx, as Open MPI's "
+                    "does, and mpi4py uses MPICH. Use MPICH's mpirun, or srun with --mpi=pmi2"
+                )
+            library.Init_thread()
+    # mpi4py notices some of the launchers that `mismatch` does, and one message is enough.
+    warnings.filterwarnings("ignore", "suspicious MPI execution environment")
+    if (fault := mismatch()) is not None:
+        raise InputError(fault)
+
+
+def _offers_pmix_alone() -> bool:
+    others = ("PMI_FD", "PMI_PORT", "MPIR_CVAR_PMI_VERSION")
+    return "PMIX_RANK" in os.environ and not any(name in os.environ for name in others)
