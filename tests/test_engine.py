@@ -100,8 +100,11 @@ def test_sweeps_and_fields_leave_no_communicator_behind(comm):
     from dolfinx import fem, mesh
     from ufl import TestFunction, TrialFunction, dx, inner
 
+    def new_space():
+        return fem.functionspace(mesh.create_unit_interval(comm, 6), ("Lagrange", 1))
+
     def sweep_and_look():
-        space = fem.functionspace(mesh.create_unit_interval(comm, 6), ("Lagrange", 1))
+        space = new_space()
         u, v = TrialFunction(space), TestFunction(space)
         problem = ps.Problem.polynomial([inner(u, v) * dx, 1j * inner(u, v) * dx], inner(1, v) * dx)
         surrogate = ps.sweep(problem, (1, 2))
@@ -120,10 +123,12 @@ def test_sweeps_and_fields_leave_no_communicator_behind(comm):
 
     gc.collect()  # PETSc frees what earlier tests left only when the next problem is built
     np.testing.assert_allclose(sweep_and_look(), 1 / (1 + 1.5j))
-    before = free()
+    start = free()
+    new_space()
+    lost = start - free()  # DOLFINx 0.10 itself keeps one for each distributed mesh
     for _ in range(5):
         sweep_and_look()
-    assert free() == before
+    assert (before := free()) == start - 6 * lost
     held = comm.Dup()
     assert free() == before - 1
     held.Free()
