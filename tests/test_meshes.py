@@ -177,3 +177,10 @@ def test_a_name_or_number_of_two_dimensions_can_be_told_apart(strip):
 def test_a_bad_selection_is_explained(strip, method, where, words):
     with pytest.raises(ps.InputError, match=words):
         getattr(strip, method)(where)
+
+
+@pytest.mark.mpi
+def test_a_mesh_of_one_cell_is_read_on_any_ranks(comm, shared_path):
+    text = "*NODE\n1, 0, 0\n2, 1, 0\n3, 0, 1\n*ELEMENT, TYPE=CPS3\n1, 1, 2, 3\n"
+    one = ps.read_mesh(write(comm, shared_path / "one.inp", text))
+    assert one.mesh.topology.index_map(2).size_global == 1

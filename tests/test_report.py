@@ -14,7 +14,9 @@ from basix.ufl import element, mixed_element
 from dolfinx import fem
 from dolfinx.mesh import (
     CellType,
+    create_box,
     create_mesh,
+    create_rectangle,
     create_unit_cube,
     create_unit_interval,
     create_unit_square,
@@ -22,6 +24,7 @@ from dolfinx.mesh import (
 
 import polesweep as ps
 from polesweep.cli.results import write_results
+from polesweep.mesh.reading import to_first_rank
 from polesweep.outputs.fields.surface import Surface
 from polesweep.outputs.report.cost import cost
 from polesweep.outputs.report.modes import strongest_first
@@ -259,8 +262,9 @@ def swirl(x):
 )
 def test_a_surface_is_whole_and_has_the_fields_values(comm, cell, count, parts):
     solid = cell.endswith("hedron")
-    create = create_unit_cube if solid else create_unit_square
-    mesh = create(comm, *[count] * (2 + solid), CellType[cell])
+    create, dim = (create_box, 3) if solid else (create_rectangle, 2)
+    how = {"partitioner": to_first_rank} if count == 1 else {}
+    mesh = create(comm, np.outer([0, 1.0], np.ones(dim)), [count] * dim, CellType[cell], **how)
     elements = [element(family, cell, degree, shape=shape) for family, degree, shape, _ in parts]
     space = fem.functionspace(mesh, mixed_element(elements) if len(parts) > 1 else elements[0])
     surface, values = sampled(space, [part[3] for part in parts])

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -12,13 +13,14 @@ import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import mesh as meshing
+from dolfinx.graph import adjacencylist
 from dolfinx.io.utils import cell_perm_vtk
 
 from polesweep.errors import AccuracyWarning
 from polesweep.mesh.domain import METRES, Domain
 from polesweep.mesh.files import read_model
 from polesweep.mesh.model import Model
-from polesweep.parallel.ranks import Comm, on_root
+from polesweep.parallel.ranks import Comm, from_root, on_root
 
 File = str | os.PathLike[str]
 
@@ -63,12 +65,19 @@ def read_mesh(
     element = basix.ufl.element("Lagrange", shape.name, model.order, shape=(shape.dimension,))
     permutation = cell_perm_vtk(meshing.CellType[shape.name], model.cells.shape[1])
     # Ghost cells let a user's form integrate over inner facets.
-    ghosted = meshing.create_cell_partitioner(meshing.GhostMode.shared_facet, 2)
+    partitioner = meshing.create_cell_partitioner(meshing.GhostMode.shared_facet, 2)
+    if from_root(comm, len(model.cells)) == 1:
+        partitioner = to_first_rank
     mesh = meshing.create_mesh(
         comm,
         model.cells[:, np.asarray(permutation)],
         ufl.Mesh(element),
         model.points * METRES[unit],
-        ghosted if comm.size > 1 else None,
+        partitioner if comm.size > 1 else None,
     )
     return Domain(mesh, model.groups, unit)
+
+
+def to_first_rank(comm: Comm, parts: int, kinds: Any, cells: Any) -> Any:
+    """The partitioner of a mesh of one cell. ParMETIS refuses a graph that has no edges."""
+    return adjacencylist(np.zeros((min(len(cells[0]), 1), 1), dtype=np.int32))._cpp_object
