@@ -15,7 +15,7 @@ from polesweep.engine.basis import Basis
 from polesweep.engine.snapshots import AffineEngine
 from polesweep.parallel.matrices import Matrix
 from polesweep.problem.problem import system_of
-from polesweep.reduced.dense import Dense
+from polesweep.reduced.solver import ReducedSolver
 from polesweep.solvers.solver import Solver
 from polesweep.support.clock import Clock
 
@@ -68,7 +68,7 @@ def test_the_affine_residual_keeps_its_digits(n, spread):
     for mu in ps.sample_points(BAND, 12):
         engine.snapshots(mu)
     model, points = engine.reduced(), np.array([5.0, 8.2, 13.3, 17.0])
-    solutions, weights = Dense(model).solve(points), whole(system.row_weights(9.0))
+    solutions, weights = ReducedSolver(model).solve(points), whole(system.row_weights(9.0))
     residuals = model.residuals(points, solutions)[:, 0]
     for mu, solution, ours in zip(points, solutions, residuals, strict=True):
         u = whole(engine.basis.combine(solution[0]))

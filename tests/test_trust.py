@@ -199,7 +199,7 @@ def test_kinks_jumps_and_branch_points_are_found_and_nothing_else():
         np.cos,
         np.sqrt,
     ]
-    np.testing.assert_allclose(rough_points(thetas, Segment(0, 10)), [2, 3.3, 7], 1e-11)
+    np.testing.assert_allclose(rough_points(thetas, Segment(0, 10)).kinks, [2, 3.3, 7], 1e-11)
 
 
 def test_the_table_shows_each_peak_at_its_true_height(tmp_path):

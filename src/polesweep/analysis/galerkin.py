@@ -13,7 +13,7 @@ from polesweep.parallel.ranks import from_root, together
 from polesweep.problem.coefficients import exponents
 from polesweep.problem.problem import Problem, system_of
 from polesweep.problem.system import System
-from polesweep.reduced.dense import Dense
+from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array, numbers, stack_wide, whole_number
 from polesweep.surrogate.parts import Fields
 from polesweep.surrogate.result import Surrogate, parts_of
@@ -65,11 +65,11 @@ class Galerkin:
         self._model = Projection(
             system, Basis.of(system.comm, fields.basis), residuals.add
         ).update()
-        self._dense = Dense(self._model)
+        self._solver = ReducedSolver(self._model)
 
     def __call__(self, mu: Any) -> Array:
         """The solution, in the shape that a `Surrogate` gives it."""
-        coordinates = self._dense.solve(numbers(mu, "the frequency").ravel())
+        coordinates = self._solver.solve(numbers(mu, "the frequency").ravel())
         return self._core.shaped(self._fields.expand(coordinates), np.shape(mu))
 
     def poles(self) -> Array:

@@ -54,7 +54,7 @@ class Residual:
         self._solve: Callable[[Array], Array]
         if isinstance(approximant, Galerkin):
             self._core, fields = approximant._core, approximant._fields
-            self._solve, self._rational = approximant._dense.solve, False
+            self._solve, self._rational = approximant._solver.solve, False
         else:
             self._core, fields = parts_of(approximant)
             self._solve, self._rational = self._core.approximation.function, True

@@ -110,6 +110,10 @@ class Basis:
                 return
         self.add(block)
 
+    def distances(self, block: Array) -> Array:
+        """The norm of the part of each row that is orthogonal to the basis."""
+        return np.sqrt(np.abs(self._project(block.copy(), 0)[2]))
+
     def _project(
         self, block: Array, first: int, rough: Product | None = None, floor: float = 0.0
     ) -> tuple[Array, Array, Array]:

@@ -72,18 +72,27 @@ class Ledger:
         return found
 
     def keep_vectors(
-        self, part: Span, balanced: bool, shift: complex, block: Array, names: Names
+        self,
+        part: Span,
+        balanced: bool,
+        shift: complex,
+        block: Array,
+        names: Names,
+        lanczos: dict[str, Any] | None = None,
     ) -> None:
+        """``lanczos`` is the state of a Lanczos process after this step, if it is one of those."""
         label = {"band": self.band, "part": part, "balanced": balanced}
-        self.keep(label | {"at": [shift.real, shift.imag]}, block, names)
+        label |= {"at": [shift.real, shift.imag]} | ({"lanczos": lanczos} if lanczos else {})
+        self.keep(label, block, names)
 
     def vectors(
         self, part: Span, balanced: bool, names: Names
-    ) -> Iterator[tuple[Array, complex, bool]]:
+    ) -> Iterator[tuple[Array, complex, bool, dict[str, Any] | None]]:
         """What can start the basis of a part of the band, step by step.
 
-        Each block comes with the frequency that was factored, and with whether it is a step of
-        this very part. The other parts of this band are left out: they were tried and given up.
+        Each block comes with the frequency that was factored, with whether it is a step of this
+        very part, and with the state of its Lanczos process, if any. The other parts of this band
+        are left out: they were tried and given up.
         """
         for step in self._steps:
             label, shift = step.label, complex(*step.label["at"])
@@ -98,4 +107,4 @@ class Ledger:
                     block = self._checkpoint.read(step, names)
                 if block is not None:
                     self.resumed = True
-                    yield block, shift, own
+                    yield block, shift, own, label.get("lanczos")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polesweep.engine.basis import Basis
-from polesweep.parallel.ranks import numbered, rank_of, total
+from polesweep.parallel.ranks import numbered, total
 from polesweep.problem.balance import equation_weights
 from polesweep.problem.coefficients import Power
 from polesweep.problem.system import System
@@ -23,18 +23,19 @@ def sketch(system: System, weights: Array) -> Callable[[Array], Array]:
     A length is kept exactly up to 128 unknowns, and beyond that to about a tenth. Unlike a Gram
     matrix, a sketch keeps all the digits of a small residual.
     """
-    rows, size = numbered(system.comm, len(weights)), min(system.layout.size, _SKETCH)
-    signs = np.random.default_rng(rank_of(system.comm)).choice([-1.0, 1.0], len(rows))
-    folding = csr_array(
-        (signs * weights, rows % size, np.arange(len(rows) + 1)), (len(rows), size)
-    ).T
+    names, size = system.layout.names, min(system.layout.size, _SKETCH)
+    # The rows' names choose, so that the sketch is the same on any number of ranks.
+    places = ((names.noise(4) + 1) / 2 * size).astype(int).clip(max=size - 1)
+    rows = places if system.layout.size > size else numbered(system.comm, len(weights))
+    signs = np.sign(names.noise(5))
+    folding = csr_array((signs * weights, rows, np.arange(len(rows) + 1)), (len(rows), size)).T
     return lambda block: total(system.comm, np.array([folding @ row for row in block]))
 
 
 class Projection:
     """``norm(block)`` gives residuals' coordinates, whose length is their norm.
 
-    A ``scout`` is one more load case, the same at every frequency. ``weights`` are those of
+    A ``random_load`` is one more load case, the same at every frequency. ``weights`` are those of
     `System.row_weights`; with them the equations are balanced, if need be or if ``balanced``.
     """
 
@@ -43,24 +44,24 @@ class Projection:
         system: System,
         basis: Basis,
         norm: Callable[[Array], Array],
-        scout: Array | None = None,
+        random_load: Array | None = None,
         weights: Array | None = None,
         balanced: bool = False,
     ) -> None:
         self._system, self._basis, self._norm = system, basis, norm
-        self._scouted = scout is not None
+        self._has_random_load = random_load is not None
         terms, cases, rows = system.loads.shape
         self._load_rows = system.loads.reshape(terms * cases, rows)
         self._load_rows = self._load_rows if system.complex_loads else self._load_rows.real.copy()
-        if scout is not None:
-            self._load_rows = np.concatenate([self._load_rows, scout[None]])
+        if random_load is not None:
+            self._load_rows = np.concatenate([self._load_rows, random_load[None]])
         self._load_images = norm(self._load_rows)
         self._balance = None if weights is None else equation_weights(system, weights, balanced)
         self._load_rows = self._balanced(self._load_rows)
         self._loads = np.zeros((len(self._load_rows), 0), dtype=complex)
         # The operators, then a random change to each that is as large as its rounding errors.
         self._operators = np.zeros((2 * len(system.operators), 0, 0), dtype=basis.vectors.dtype)
-        signs = np.random.default_rng(rank_of(system.comm) + 1).uniform(-1, 1, rows)
+        signs = system.layout.names.noise(6)
         sizes = np.array([operator.sizes for operator in system.operators])
         self._changes = np.finfo(float).eps * signs * self._balanced(sizes) / system.scales
         self._terms = (sizes / system.scales * (1 if weights is None else weights)) ** 2
@@ -101,11 +102,13 @@ class Projection:
         self._magnitudes = np.concatenate([self._magnitudes, magnitudes], axis=1)
 
     def _by_term(self, rows: Array) -> Array:
-        """As (terms, cases, ...), with a term and a case of its own for the scout."""
+        """As (terms, cases, ...), with a term and a case of its own for the random load."""
         terms, cases, _ = self._system.loads.shape
-        table = np.zeros((terms + self._scouted, cases + self._scouted, rows.shape[1]), complex)
+        table = np.zeros(
+            (terms + self._has_random_load, cases + self._has_random_load, rows.shape[1]), complex
+        )
         table[:terms, :cases] = rows[: terms * cases].reshape(terms, cases, -1)
-        if self._scouted:
+        if self._has_random_load:
             table[-1, -1] = rows[-1]
         return table
 
@@ -124,7 +127,7 @@ class Projection:
         return Reduced(
             system.thetas,
             system.mixing,
-            system.load_thetas + [Power(0)] * self._scouted,
+            system.load_thetas + [Power(0)] * self._has_random_load,
             self._operators[:count],
             self._by_term(self._loads),
             np.ascontiguousarray(stacked if stacked.imag.any() else stacked.real),

@@ -3,48 +3,26 @@
 Every method is collective, and takes and returns only what is small.
 """
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
+from polesweep.engine import starts
 from polesweep.engine.basis import Basis
 from polesweep.engine.ledger import Ledger, Sample, Span, sample
 from polesweep.engine.projection import Projection, sketch
 from polesweep.errors import InputError, SolveError
 from polesweep.parallel.job import unbroken
-from polesweep.parallel.ranks import from_each, total
+from polesweep.parallel.ranks import from_each, from_root, total
 from polesweep.problem.coefficients import exponents, plain, taylor
+from polesweep.problem.pencil import pencil_of
+from polesweep.problem.scaling import equilibrated
 from polesweep.problem.system import System
 from polesweep.reduced.model import Reduced
 from polesweep.solvers.solver import Solver
-from polesweep.support.arrays import Array, stack_wide
+from polesweep.support.arrays import Array, ratio, stack_wide
 from polesweep.support.clock import Clock
-
-
-def _scout(system: System, typical: complex, spread: float, real: bool) -> Array:
-    """A random load that excites every mode about equally: the root of the mass, row by row."""
-    change = np.abs(system.weights(typical + spread) - system.weights(typical))
-    masses = change @ [operator.sizes for operator in system.operators] / system.scales
-    masses[system.layout.fixed] = 0
-    if all(operator.symmetric for operator in system.operators):
-        # No sharp mode lives where the terms are far out of phase, as in an absorbing layer.
-        weights, sizes = system.weights(typical), [operator.sizes for operator in system.operators]
-        aligned = np.abs((np.abs(weights) * np.exp(2j * np.angle(weights))) @ sizes)
-        lossy = aligned < 0.6 * (np.abs(weights) @ sizes)
-        if total(system.comm, np.array([lossy.sum()]))[0] < 0.9 * system.layout.size:
-            masses[lossy] *= 1e-6
-    noise = system.layout.names.noise(0)  # so that a run on other ranks goes on with the same
-    noise = noise + np.copysign(1, noise) if real else np.exp(np.pi * 1j * noise)
-    return np.sqrt(masses) * system.layout.names.adopted(noise[None], None)[0]
-
-
-def _has_real_modes(system: System, typical: complex) -> bool:
-    """Whether the operator is a real symmetric pencil, met near its real axis by real loads."""
-    if len(system.operators) != 2 or not all(term.symmetric for term in system.operators):
-        return False
-    turn = np.angle(system.weights(typical)) @ [1, -1]
-    squares = total(system.comm, np.array([system.loads**2, np.abs(system.loads) ** 2]).sum(axis=3))
-    in_phase = np.allclose(np.abs(squares[0]), squares[1].real, rtol=1e-12, atol=0)
-    real = system.energy is None or system.energy.real
-    return from_each(system.comm, bool(real and in_phase and abs(np.sin(turn)) < 0.5))[0]
 
 
 class AffineEngine:
@@ -58,17 +36,36 @@ class AffineEngine:
         recycling: complex | None = None,
         ledger: Ledger | None = None,
         preset: str = "direct",
+        typical: complex | None = None,
     ) -> None:
         """``recycling`` is a frequency of the band, if factors are to serve many steps.
 
-        Where the modes are real, so then are the factors and the basis.
+        Where the modes are real, so then are the factors and the basis. With a ``typical``
+        frequency, the basis may be built in the operator's norm there; see `equilibrated`.
         """
+        self.pencil = None if recycling is None else pencil_of(system)
+        self._given = system
+        matched = self.pencil and self.pencil.gain == 1 and system.energy and not system.driven
+        if typical is not None and not matched:
+            system = equilibrated(system, typical)
         self._system, self.clock, self.steps = system, clock, 0
         self.replayed = 0  # those of the steps that an earlier run made
         self.ledger, self.names = ledger or Ledger(clock), system.layout.names
         self.solver = Solver(system.operators, clock, system.layout.fixed, preset)
-        self.real = recycling is not None and _has_real_modes(system, recycling)
+        self.real = recycling is not None and starts.has_real_modes(system, recycling)
         self._bases: list[Basis] = []
+        if self.pencil is not None and not self.solver.is_exact(np.ones(2)):
+            self.pencil = None
+        self.real |= self.pencil is not None
+        self.free = system.layout.size - sum(from_each(system.comm, len(system.layout.fixed)))
+        traces = [
+            np.delete(term.diagonal(), system.layout.fixed).sum() for term in system.operators
+        ]
+        self.signs = np.where(total(system.comm, np.array(traces)) < 0, -1, 1)
+
+    @property
+    def size(self) -> int:
+        return self.basis.size
 
     def begin(self, typical: complex, spread: float, balanced: bool = False) -> int:
         """An empty basis, for frequencies around ``typical``. Returns its number."""
@@ -76,12 +73,22 @@ class AffineEngine:
         with self.clock.phase("projection"):
             product, weights = energy and energy.symmetrized, system.row_weights(typical)
             self.basis = Basis(system.comm, system.layout.count, product, energy, self.real)
-            self._scout = _scout(system, typical, spread, self.real)
+            self._masses = starts.row_masses(system, typical, spread)
+            self._random_load = starts.random_load(system, self._masses, self.real)
             self._sketch = sketch(system, weights)
             self._projection = Projection(
-                system, self.basis, self._sketch, self._scout, weights, balanced
+                system, self.basis, self._sketch, self._random_load, weights, balanced
             )
-        self._bases.append(self.basis)
+            if len(values := starts.boundary_values(system, self.real)):
+                self.basis.add(values)
+        self._held = self.basis.size
+        self._measured, self._metric = self.basis, list[Array]()
+        if system is not self._given:
+            energy = self._given.energy
+            self._measured = Basis(
+                system.comm, system.layout.count, energy and energy.symmetrized, energy, self.real
+            )
+        self._bases.append(self._measured)
         self._balanced = balanced
         return len(self._bases) - 1
 
@@ -93,28 +100,34 @@ class AffineEngine:
             self.basis = Basis.of(self._system.comm, np.concatenate([b.vectors for b in kept]))
         return [basis.size for basis in kept]
 
-    def recall(self, part: Span) -> Array:
+    def recall(self, part: Span) -> tuple[Array, dict[str, Any] | None]:
         """Start the basis in hand with what earlier runs found for this part of the band.
 
-        Returns the frequencies at which they factored.
+        Returns the frequencies at which they factored. If all their steps are those of one Lanczos
+        process, it also returns the last state of that.
         """
         self._part, shifts, waiting = part, list[complex](), list[Array]()
+        states: list[dict[str, Any] | None] = []
 
         def take_in() -> None:
             with self.clock.phase("basis"):
-                self.basis.extend(np.concatenate(waiting))
+                if sum(map(len, waiting)):
+                    self.basis.extend(np.concatenate(waiting))
             waiting.clear()
 
-        for block, shift, own in self.ledger.vectors(part, self._balanced, self.names):
-            self.steps, shifts = self.steps + own, [*shifts, plain(shift)]
-            self.replayed += own
+        for block, shift, own, state in self.ledger.vectors(part, self._balanced, self.names):
+            counts = own and (state is None or state["remainder"] is None)
+            self.steps, self.replayed = self.steps + counts, self.replayed + counts
+            shifts, states = [*shifts, plain(shift)], [*states, state]
             split = self.real and np.iscomplexobj(block)
             waiting += [block.real, block.imag] if split else [block]
             if sum(map(len, waiting)) >= 16:
                 take_in()
-        if sum(map(len, waiting)):
-            take_in()
-        return np.array(list(dict.fromkeys(shifts)))
+        take_in()
+        last = states[-1] if states else None
+        whole = last and all(state and state["weights"] == last["weights"] for state in states)
+        whole = whole and last is not None and last["size"] == self.basis.size
+        return np.array(list(dict.fromkeys(shifts))), last if whole else None
 
     def series(self, wanted: Sample) -> Array:
         """This rank's rows of what `snapshots` gives the coordinates of."""
@@ -185,8 +198,38 @@ class AffineEngine:
 
     def _seeds(self, count: int) -> Array:
         """Random loads of unit length. A pencil's residuals span no more than its first block."""
-        seeds = self._scout * np.sign([self.names.noise(9 + index) for index in range(count)])
-        return seeds / np.linalg.norm(self._sketch(self._scout[None])).clip(min=1e-300)
+        draws = 9 + self.basis.size + np.arange(count)  # so that later ones are new
+        signs = np.sign([self.names.noise(int(draw)) for draw in draws])
+        seeds = self._random_load * signs.reshape(count, len(self._random_load))
+        return seeds / np.linalg.norm(self._sketch(self._random_load[None])).clip(min=1e-300)
+
+    def _residuals(self, loads: Array, coordinates: Array, exactly: bool = False) -> Array:
+        """As `enrich` describes them."""
+        system, keep = self._system, np.real if self.real else np.asarray
+        forces = np.tensordot(loads[:, :-1, :-1], system.loads, 2)
+        block = keep(forces + loads[:, -1, -1:] * self._random_load)
+        flat = keep(coordinates).reshape(len(loads) * len(system.operators), coordinates.shape[2])
+        parts = self.basis.combine(flat).reshape(len(loads), len(system.operators), -1)
+        for index, operator in enumerate(system.operators):
+            block = block - (operator.symmetrized if exactly else operator)(parts[:, index])
+        return block
+
+    def _take_in(self, block: Array, lanczos: dict[str, Any] | None = None) -> None:
+        """One step: add the latest factors' answers to these loads, and store what is new."""
+        self.steps += 1
+        with unbroken(self._system.comm):
+            old = self.basis.size
+            if len(block):
+                answers = self.solver.substitute(block)
+                with self.clock.phase("basis"):
+                    self.basis.extend(answers)
+            self._store(self.basis.vectors[old:], lanczos)
+
+    def _store(self, block: Array, lanczos: dict[str, Any] | None) -> None:
+        lanczos = lanczos and lanczos | {"size": self.basis.size}
+        self.ledger.keep_vectors(
+            self._part, self._balanced, self._shift, block, self.names, lanczos
+        )
 
     def enrich(self, loads: Array, coordinates: Array) -> None:
         """Add the latest factors' answers to some residuals, or to their real parts.
@@ -194,29 +237,80 @@ class AffineEngine:
         Residual ``r`` is the sum of the load's terms, weighted by ``loads[r]``, less that of
         ``G_i W coordinates[r, i]``.
         """
-        system, keep = self._system, np.real if self.real else np.asarray
         with self.clock.phase("basis"):
-            forces = np.tensordot(loads[:, :-1, :-1], system.loads, 2)
-            block = keep(forces + loads[:, -1, -1:] * self._scout)
-            flat = keep(coordinates).reshape(
-                len(loads) * len(system.operators), coordinates.shape[2]
-            )
-            parts = self.basis.combine(flat).reshape(len(loads), len(system.operators), -1)
-            for index, operator in enumerate(system.operators):
-                block = block - operator(parts[:, index])
-            if self.real and not self.basis.size and len(block) < self.width:
+            block = self._residuals(loads, coordinates) if len(loads) else self.basis.vectors[:0]
+            if self.real and self.basis.size == self._held and len(block) < self.width:
                 block = np.concatenate([block, self._seeds(self.width - len(block))])
-        self.steps += 1
-        with unbroken(system.comm):
-            answers, old = self.solver.substitute(block), self.basis.size
-            with self.clock.phase("basis"):
-                self.basis.extend(answers)
-            found = self.basis.vectors[old:]
-            self.ledger.keep_vectors(self._part, self._balanced, self._shift, found, self.names)
+        self._take_in(block)
+
+    def factor_real(self, weights: Array, mu: float) -> int | None:
+        """For `expand`. Returns the inertia, if the solver tells it. ``mu`` labels the steps."""
+        self._shift = complex(mu)
+        try:
+            self.solver.factor(weights)
+        except SolveError as error:
+            raise type(error)(f"at {mu:.9g}, {error}") from error
+        # Either matrix spans the same Krylov space. The smaller one, the mass, cancels nothing.
+        system = self._system
+        sizes = [np.delete(term.sizes, system.layout.fixed).sum() for term in system.operators]
+        shares = np.abs(weights) * total(system.comm, np.array(sizes))
+        self._mass = system.operators[from_root(system.comm, shares.argmin())]
+        return self.solver.inertia()
+
+    def expand(self, first: int | None, seeds: int, state: dict[str, Any]) -> None:
+        """A Lanczos step on the vectors from ``first`` on, and on so many random ones.
+
+        With ``first`` None it is the first step, on the loads. ``state`` is stored with it.
+        """
+        system = self._system
+        with self.clock.phase("basis"):
+            if first is None:
+                block = np.concatenate([*system.loads, self._random_load[None]])
+            else:
+                block = self._mass(self.basis.vectors[first:])
+            block[:, system.layout.fixed] = 0
+            block = starts.nonzero_parts(system, block, real=first is None)
+            if len(block):
+                # Complex factors take the rows in pairs, which must be alike in size.
+                largest = np.abs(block).max(axis=1, initial=0)
+                block /= np.max(from_each(system.comm, largest), axis=0)[:, None]
+            seeds = max(self.width - len(block), 0) if first is None else seeds
+            random = self._seeds(seeds)
+            random /= max(from_each(system.comm, np.abs(random).max(initial=0))) or 1
+        self._take_in(np.concatenate([block, random]), state)
+
+    def keep_state(self, state: dict[str, Any]) -> None:
+        """Store the state of the Lanczos process, with no vectors."""
+        self._store(self.basis.vectors[:0], state)
+
+    def outside_basis(self, loads: Array, coordinates: Array) -> Array:
+        """For residuals as in `enrich`, how far the factors' answers are from the basis."""
+        with self.clock.phase("basis"):
+            block = self._residuals(loads, coordinates, exactly=True)
+        answers = self.solver.substitute(block)
+        with self.clock.phase("basis"):
+            return self.basis.distances(answers)
 
     def reduced(self) -> Reduced:
         with self.clock.phase("projection"):
-            return self._projection.update()
+            model = self._projection.update()
+            if self._measured is self.basis:
+                return model
+            if len(new := self.basis.vectors[len(self._metric) :]):
+                self._metric += list(self._measured.add(new))
+            rank = self._measured.size
+            return replace(model, metric=stack_wide(self._metric, rank).reshape(model.size, rank))
+
+    def shares_in_layer(self, basis: int, residues: Array) -> Array:
+        """For each pole, the share of its residues' kinetic energy in an absorbing layer."""
+        system, shares = self._system, np.zeros((2, len(residues)))
+        if any(from_each(system.comm, system.absorbing.any())):
+            for index, rows in enumerate(residues):
+                energies = self._masses * (np.abs(self._bases[basis].combine(rows)) ** 2).sum(
+                    axis=0
+                )
+                shares[:, index] = energies[system.absorbing].sum(), energies.sum()
+        return ratio(*total(system.comm, shares))
 
     def output_map(self) -> Array:
         """The outputs of each basis vector."""

@@ -4,6 +4,7 @@ SciPy does the products. A complex PETSc would store a real matrix as a complex 
 times as long over a real vector.
 """
 
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
 
@@ -36,6 +37,13 @@ class Matrix:
         self.entries: int = sum(from_each(comm, rows.nnz))
         self._cancels = False
         self._parts: dict[bool, tuple[csr_array, csr_array, csr_array | None]] = {}
+
+    def with_scales(self, scales: Array) -> "Matrix":
+        """The same matrix, in the same memory, for unknowns of other typical sizes."""
+        other = copy(self)
+        other.scales, other._cancels, other._parts = scales, False, {}
+        vars(other).pop("sizes", None)
+        return other
 
     def _with(self, values: Array) -> csr_array:
         return csr_array((values, self._rows.indices, self._rows.indptr), self._rows.shape)

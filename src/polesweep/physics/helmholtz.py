@@ -20,7 +20,7 @@ from polesweep.physics import layer
 from polesweep.physics.model import CONSTANT, Case, Model
 from polesweep.problem.coefficients import Chebyshev, Power, Theta, times
 from polesweep.problem.fenics import forms, scalars
-from polesweep.problem.problem import Problem
+from polesweep.problem.problem import Problem, system_of
 from polesweep.support.arrays import Array
 from polesweep.support.labels import Reading
 
@@ -234,4 +234,7 @@ class Helmholtz(Model):
 
         terms = [(Power(0), form(stiffness, 0 * mass)), (Power(2), form(0 * stiffness, -mass))]
         energy = form(np.abs(stiffness), self.middle**2 * np.abs(mass), stretched=False)
-        return self.problem([*terms, *self._walls.items()], energy, self._plain)
+        problem = self.problem([*terms, *self._walls.items()], energy, self._plain)
+        system = system_of(problem)
+        system.absorbing = ~layer.touched(self.space, ~self._in_layer)[: system.layout.count]
+        return problem

@@ -98,10 +98,17 @@ def plain(mu: complex) -> complex:
 
 
 def _at(theta: Theta, mu: complex) -> complex:
-    value = np.asarray(theta(plain(mu)))
+    try:
+        value = np.asarray(theta(plain(mu)))
+    except (ArithmeticError, LookupError, ValueError) as error:
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(
+            f"{cause}. A coefficient function raised this at {plain(mu):.9g}; it must give a "
+            "number at every frequency in the band"
+        ) from error
     if value.size != 1 or value.dtype.kind not in "biufc" or not np.isfinite(value).all():
         raise InputError(
-            f"a coefficient function gives {value} at {plain(mu):g}; it must give "
+            f"a coefficient function gives {value} at {plain(mu):.9g}; it must give "
             "one finite number at every frequency in the band"
         )
     return complex(value.item())
@@ -112,11 +119,24 @@ def _continued(theta: Theta, mu: complex) -> complex:
     with warnings.catch_warnings(action="error"):
         with suppress(*_REFUSALS):
             return _at(theta, mu)
+        if not mu.imag:
+            return np.nan
         with suppress(*_REFUSALS):
             step = 1e-7 * abs(mu)
             here, beside = (_at(theta, mu.real + shift) for shift in (0, step))
             return here + (beside - here) / step * 1j * mu.imag
     return np.nan
+
+
+def _at_once(theta: Theta, points: Array) -> Array | None:
+    """The values, checked together and so several times faster; None if any needs a closer look."""
+    if points.imag.any():
+        return None
+    with warnings.catch_warnings(action="error"), suppress(*_REFUSALS):
+        values = np.array([theta(mu) for mu in points.real.astype(float).tolist()])
+        if values.shape == points.shape and values.dtype.kind in "biufc":
+            return values if np.isfinite(values).all() else None
+    return None
 
 
 def evaluate(thetas: list[Theta], points: Array, strictly: bool = True) -> Array:
@@ -128,6 +148,8 @@ def evaluate(thetas: list[Theta], points: Array, strictly: bool = True) -> Array
     for column, theta in zip(values.T, thetas, strict=True):
         if isinstance(theta, Known):
             column[:] = theta(points)
+        elif (found := _at_once(theta, points)) is not None:
+            column[:] = found
         else:
             column[:] = [(_at if strictly else _continued)(theta, mu) for mu in points]
     return values

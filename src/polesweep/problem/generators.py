@@ -46,10 +46,28 @@ def generators(
     return kept, np.array(table, dtype=complex)
 
 
+def combination(matrix: Matrix, others: list[Matrix], fixed: Array, slack: float) -> Array | None:
+    """Collective. Its coefficients, if the matrix is a combination of the others.
+
+    The ``fixed`` rows and columns are not compared, and each other row may be off by the share
+    ``slack`` of its size.
+    """
+    probes = matrix.probes()
+    probes[:, fixed] = 0
+    images = np.array([other(probes) for other in (matrix, *others)])
+    images[..., fixed] = 0
+    return _combination(matrix, images[0], others, images[1:], fixed, slack)
+
+
 def _combination(
-    matrix: Matrix, image: Array, kept: list[Matrix], images: Array, fixed: Array
+    matrix: Matrix,
+    image: Array,
+    kept: list[Matrix],
+    images: Array,
+    fixed: Array,
+    slack: float = _ROUNDING,
 ) -> Array | None:
-    """Its coefficients, if the matrix is a combination of the others in every row."""
+    """As `combination`, from the matrices' products with the same probes."""
     comm, sizes = matrix.comm, np.array([other.sizes for other in kept])
     sizes[:, fixed] = 0
     # One that has a row where this matrix has none is of no use.
@@ -66,7 +84,7 @@ def _combination(
             found += from_root(
                 comm, np.linalg.lstsq(gram, total(comm, unit @ (target - found @ unit)))[0]
             )
-        if all(from_each(comm, bool((np.abs(target - found @ unit) <= _ROUNDING).all()))):
+        if all(from_each(comm, bool((np.abs(target - found @ unit) <= slack).all()))):
             shares = np.zeros(len(kept))
             shares[chosen] = found / lengths[chosen]
             return shares

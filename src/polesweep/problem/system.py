@@ -49,14 +49,15 @@ class System:
         moved = [bc for _, cases in motions or [] for case in cases for bc in case]
         layout = self.layout = operands.layout_of([t[2] for t in named], comm, (*bcs, *moved))
         self.comm = layout.comm
+        self.absorbing = np.zeros(layout.count, dtype=bool)  # the own rows of an absorbing layer
         if petsc() is not None:
             petsc().garbage_cleanup(self.comm)  # frees the matrices of problems that are gone
 
         terms = self._forces(loads)
         values = self._motions([(Power(0), [bcs] * len(terms[0][1])), *(motions or [])])
-        self._moving, pins = bool(values), np.ones(len(layout.fixed))
+        self.driven, pins = bool(values), np.ones(len(layout.fixed))
         self.output_names, self.outputs = operands.output_rows(layout, outputs)
-        if self._moving:
+        if self.driven:
             lifted, pins = lifting.lift(layout, named, values)
             terms += lifted
             if named[0][1] != Power(0):  # the boundary values must hold where it vanishes, too
@@ -74,7 +75,7 @@ class System:
         named = [named[0], *named[:0:-1]]
         self.thetas = [theta for _, theta, _ in named]
         first = operands.rows_of(self.layout, named[0][2], named[0][0], pins)
-        shared = energy is not None and energy is named[0][2] and not self._moving
+        shared = energy is not None and energy is named[0][2] and not self.driven
         name, self.scales = "the energy matrix", np.ones(self.layout.count)
         if energy is not None:
             rows = first if shared else self._norm_rows(energy, name)
@@ -135,7 +136,7 @@ class System:
         return [thetas[index] for index in live], np.array([sums[index] for index in live])
 
     def _norm_rows(self, operand: Any, name: str) -> csr_array:
-        if self._moving:
+        if self.driven:
             return lifting.norm(self.layout, operand, name)
         return operands.rows_of(self.layout, operand, name, np.ones(len(self.layout.fixed)))
 

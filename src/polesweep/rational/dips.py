@@ -1,4 +1,4 @@
-"""The zeros of outputs, where a relative error needs care."""
+"""The zeros of outputs and of loads, where a relative error needs care."""
 
 import numpy as np
 
@@ -6,8 +6,13 @@ from polesweep.rational.barycentric import Piecewise, arrowhead_poles
 from polesweep.rational.regions import Region
 from polesweep.support.arrays import Array
 
-# An output counts as no smaller than it is this far (relatively) to either side.
+# A quantity counts as no smaller than it is this far (relatively) to either side.
 _WIDTH = 1e-4
+
+
+def beside_zero(points: Array, scale: float) -> Array:
+    """That distance. Near the frequency 0 it is taken of the band's ``scale``."""
+    return _WIDTH * np.where(np.abs(points) < _WIDTH * scale, scale, np.abs(points))
 
 
 def magnitudes(outputs: Piecewise, points: Array) -> Array:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -40,11 +39,11 @@ class Target:
     """What is to be interpolated, and how well.
 
     ``solve(points)`` gives values of shape (points, cases, size), and the errors that are allowed
-    in them. ``excess(gaps, values, allowed)`` gives each point's error over what is allowed.
+    in them. ``excess(gaps, allowed)`` gives each point's error over what is allowed.
     """
 
     solve: Callable[[Array], tuple[Array, Array]]
-    excess: Callable[[Array, Array, Array], Array]
+    excess: Callable[[Array, Array], Array]
     tol: float
     poles: Array | None  # the true ones, if they are known
     hard: Array  # more points that must pass
@@ -94,7 +93,7 @@ class _Pool:
         )
 
     def excess(self, piece: Rational) -> Array:
-        found = self._target.excess(piece(self.points) - self.values, self.values, self._allowed)
+        found = self._target.excess(piece(self.points) - self.values, self._allowed)
         if self._target.poles is None:
             found[~np.isin(self.points, sighted(self._region, piece.poles, self.points))] = 0
         return found
@@ -104,7 +103,7 @@ class _Pool:
         self.probed = lookouts(self._region, piece, self._target.poles)
         fresh, old = np.setdiff1d(self.probed, self.points), len(self.points)
         values, allowed = self._target.solve(fresh)
-        failing = self._target.excess(piece(fresh) - values, values, allowed) > 0.3
+        failing = self._target.excess(piece(fresh) - values, allowed) > 0.3
         self.points, self.values = (
             np.append(self.points, fresh),
             np.concatenate([self.values, values]),
@@ -147,11 +146,7 @@ def partition(region: Region, kinks: Array, poles: Array) -> list[Region]:
     """Parts that are smooth, and have neither too many poles nor too many decades."""
     if not isinstance(region, Segment):
         return [region]
-    edges = [region.lo, *kinks[(region.lo < kinks) & (kinks < region.hi)], region.hi]
-    # The point of a cut belongs to the part below it.
-    parts = [
-        Segment(lo if lo == region.lo else np.nextafter(lo, hi), hi) for lo, hi in pairwise(edges)
-    ]
+    parts = region.cut(kinks[(region.lo < kinks) & (kinks < region.hi)])
     done: list[Region] = []
     while parts:
         part = parts.pop(0)

@@ -104,6 +104,8 @@ def adaptive_interpolant(nodes: Array, snapshots: Array) -> Rational:
     frequency.
     """
     values = _by_load(snapshots)
+    if values.shape[1] > len(values):  # the weights depend on the snapshots' inner products alone
+        values = np.linalg.qr(values.T, "r").T
     sizes = np.linalg.norm(values, axis=1)
     sizes[sizes == 0] = sizes.max() or 1.0
     scale = float(np.abs(nodes - nodes.mean()).max()) or 1.0

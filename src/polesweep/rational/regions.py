@@ -13,6 +13,8 @@ from polesweep.support.arrays import Array, numbers
 BLIND_RADIUS = 1e-6
 # A pole with less damping than this cannot be told from an undamped one.
 UNDAMPED = 1e-9
+# A cut of the band is moved by this share, so that it falls on no round number.
+OFF_ROUND = 0.0123
 # Grids are shifted by an irrational fraction, so that they miss poles at round numbers.
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
@@ -79,6 +81,14 @@ class Segment:
         above = np.searchsorted(known, points.real)
         return np.clip(above[:, None] + [-2, -1, 0, 1], 0, len(known) - 1)
 
+    def cut(self, points: Any) -> list["Segment"]:
+        """The parts between these ascending inner points.
+
+        Each point belongs to the part below it.
+        """
+        starts, ends = [self.lo, *np.nextafter(points, np.inf)], [*points, self.hi]
+        return [Segment(float(lo), float(hi)) for lo, hi in zip(starts, ends, strict=True)]
+
     def split(self, nodes: Array, poles: Array) -> list["Segment"]:
         """Two parts that share the nodes about evenly, cut clear of any resonance."""
         edges = np.union1d(nodes.real[self.contains(nodes)], [self.lo, self.hi])
@@ -88,7 +98,7 @@ class Segment:
         cut = float(cuts[clearance.argmax()])
         if min(cut - self.lo, self.hi - cut) <= 1e-14 * abs(cut):
             return []
-        return [Segment(self.lo, cut), Segment(cut, self.hi)]
+        return self.cut([cut])
 
 
 @dataclass(frozen=True)

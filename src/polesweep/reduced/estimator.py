@@ -1,6 +1,6 @@
 """The error estimators. docs/trust.md explains them.
 
-Errors are relative, and in the energy norm, in which coordinates have the Euclidean length.
+Errors are relative, and in the energy norm.
 """
 
 from dataclasses import dataclass
@@ -9,12 +9,14 @@ from functools import cache
 import numpy as np
 
 from polesweep.rational.barycentric import Piecewise, Rational
-from polesweep.reduced.dense import Dense
 from polesweep.reduced.model import weighted
+from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array, ratio, relative_distance, widen
 
+# The factor from a residual to an error is measured on a smaller model, and may be this much
+# larger for the present one.
 _SAFETY = 10.0
-_NEWEST = 8
+_NEWEST = 8  # the vectors of about one step
 _CONTRAST = 10.0  # how much larger a residual shows that a model is much the worse of two
 
 
@@ -28,15 +30,9 @@ class Survey:
 
     points: Array
     solutions: Array
+    norms: Array  # what the errors are relative to
     noise: Array  # from the rounding errors of the reduced model itself
     floor: Array  # from the last digit of the full matrices
-
-
-def sizes(gaps: Array, solutions: Array, outputs: Array) -> Array:
-    """Of differences from the solutions, in the shape of a `Survey`'s errors."""
-    with np.errstate(all="ignore"):
-        parts = np.linalg.norm(gaps, axis=-1, keepdims=True), np.abs(gaps @ outputs)
-        return ratio(np.concatenate(parts, -1), np.linalg.norm(solutions, axis=-1, keepdims=True))
 
 
 @cache
@@ -44,56 +40,57 @@ def _phases(size: int, draw: int) -> Array:
     return np.exp(2j * np.pi * np.random.default_rng(draw).random((size, size)))
 
 
-def survey(dense: Dense, points: Array, outputs: Array, draw: int = 0) -> Survey:
+def survey(solver: ReducedSolver, points: Array, outputs: Array, draw: int = 0) -> Survey:
     """``outputs`` has those of each basis vector."""
-    model, parts = dense.model, []
+    model, parts = solver.model, []
     precision = np.finfo(float).eps * (1 + model.unknowns**0.25 / 5)  # longer sums lose more
     phases = _phases(64 * (model.size // 64 + 1), draw)[: model.size, : model.size]
     changes = precision * np.abs(model.operators) * phases, model.rounding.transpose(0, 2, 1)
-    for some, solutions, inverse in dense.chunks(points):
+    for some, solutions, inverse in solver.chunks(points):
         weights = model.weights(some)
         with np.errstate(all="ignore"):
             moved = [inverse(weighted(weights, solutions, change)) for change in changes]
-        parts.append([solutions, *(sizes(gaps, solutions, outputs) for gaps in moved)])
+        norms = solver.reference_norms(some, solutions)
+        parts.append([solutions, norms, *(model.relative(gaps, norms, outputs) for gaps in moved)])
     return Survey(points, *map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Surveyor:
     """Surveys one model, and no point twice."""
 
-    def __init__(self, dense: Dense, outputs: Array) -> None:
-        self.dense, self.outputs = dense, outputs
-        self._known = survey(dense, np.zeros(0), outputs)
+    def __init__(self, solver: ReducedSolver, outputs: Array) -> None:
+        self.solver, self.outputs = solver, outputs
+        self._known = survey(solver, np.zeros(0), outputs)
 
     def __call__(self, points: Array, with_outputs: bool = True) -> Survey:
         if len(fresh := np.setdiff1d(points, self._known.points)):
-            both = vars(self._known), vars(survey(self.dense, fresh, self.outputs))
+            both = vars(self._known), vars(survey(self.solver, fresh, self.outputs))
             self._known = Survey(*(np.concatenate([part[n] for part in both]) for n in both[0]))
         known, columns = self._known, None if with_outputs else 1
         order = np.argsort(known.points)
         rows = order[np.searchsorted(known.points, points, sorter=order)]
         errors = known.noise[rows, :, :columns], known.floor[rows, :, :columns]
-        return Survey(points, known.solutions[rows], *errors)
+        return Survey(points, known.solutions[rows], known.norms[rows], *errors)
 
 
-def surer_noise(dense: Dense, found: Survey, outputs: Array, tol: float) -> Array:
+def surer_noise(solver: ReducedSolver, found: Survey, outputs: Array, tol: float) -> Array:
     """One random change may spare a mode by chance. Where that could matter, try another."""
     noise = found.noise.copy()
     close = np.flatnonzero(noise[..., 0].max(axis=1) > tol / 100)
     if len(close):
-        again = survey(dense, found.points[close], outputs, draw=1)
+        again = survey(solver, found.points[close], outputs, draw=1)
         noise[close] = np.fmax(noise[close], again.noise)
     return noise
 
 
-def galerkin_errors(dense: Dense, found: Survey, outputs: Array) -> tuple[Array, Array]:
+def galerkin_errors(solver: ReducedSolver, found: Survey, outputs: Array) -> tuple[Array, Array]:
     """How far the reduced model is from the full one, and where more vectors could bring it closer.
 
     A residual is not an error: the factor between them depends on the frequency and on the modes
     nearby. It is measured at each point on models with fewer basis vectors, for which this model's
     solution is as good as the truth.
     """
-    model, points, solutions = dense.model, found.points, found.solutions
+    model, points, solutions = solver.model, found.points, found.solutions
     if model.size == model.unknowns:
         return np.zeros(found.noise.shape), np.zeros(solutions.shape[:2], dtype=bool)
     residuals = model.residuals(points, solutions)
@@ -101,7 +98,7 @@ def galerkin_errors(dense: Dense, found: Survey, outputs: Array) -> tuple[Array,
     errors, open_ = np.zeros(found.noise.shape), np.ones(residuals.shape, dtype=bool)
     lag = max(solutions.shape[1], 2)
     while open_.any():
-        smaller = dense.leading(size := max(model.size - lag, 0))
+        smaller = solver.leading(size := max(model.size - lag, 0))
         # Leaving the last coordinates out is nearly as good as solving without them, and shows
         # where that would give no contrast.
         rows = np.flatnonzero(open_.any(axis=1))
@@ -112,7 +109,9 @@ def galerkin_errors(dense: Dense, found: Survey, outputs: Array) -> tuple[Array,
         worse[again] = smaller.solve(points[rows[again]])
         larger[again] = smaller.model.residuals(points[rows[again]], worse[again])
         shrink = ratio(residuals[rows], larger)
-        gaps = sizes(widen(worse, model.size) - solutions[rows], solutions[rows], outputs)
+        gaps = model.relative(
+            widen(worse, model.size) - solutions[rows], found.norms[rows], outputs
+        )
         # With little contrast the gap is noise or is the error itself, and a later lag decides.
         final = again[:, None] & (shrink <= 1 / _CONTRAST) | (size == 0)
         factors = np.minimum(_SAFETY * shrink, 1.0 if size else np.inf) * open_[rows]
@@ -122,14 +121,17 @@ def galerkin_errors(dense: Dense, found: Survey, outputs: Array) -> tuple[Array,
         open_[rows] &= ~final
         lag *= 2
     # One gap may happen to spare an output. The error looks like the newest vectors, which do not.
-    typical = np.linalg.norm(outputs[-_NEWEST:], axis=0) / np.sqrt(_NEWEST)
+    newest = np.eye(model.size)[-_NEWEST:]
+    typical = np.linalg.norm(
+        ratio(np.abs(outputs[-_NEWEST:]), model.norms(newest)[:, None]), axis=0
+    ) / np.sqrt(_NEWEST)
     with np.errstate(invalid="ignore"):
         errors[..., 1:] = np.fmax(errors[..., 1:], errors[..., :1] * typical / 2)
     # A model that answers zero to a load that is not zero has learnt nothing about it.
     errors[(residuals > 0) & ~solutions.any(axis=-1)] = np.inf
     # A residual of rounding errors does no more harm than such errors in the matrices do.
-    mendable = ~(residuals <= 8 * least)
-    return np.where(mendable[..., None], errors, np.fmin(errors, 8 * found.floor)), mendable
+    reducible = ~(residuals <= 8 * least)
+    return np.where(reducible[..., None], errors, np.fmin(errors, 8 * found.floor)), reducible
 
 
 def disagreement(function: Piecewise | Rational, earlier: list[Rational], points: Array) -> Array:

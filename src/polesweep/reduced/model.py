@@ -17,13 +17,15 @@ class Reduced:
     load_thetas: list[Theta]
     operators: Array  # W^H G_i W: (matrices, size, size)
     loads: Array  # W^H f_j: (terms, cases, size)
-    images: (
-        Array  # G_i w_k, in coordinates whose length is a residual's norm: (matrices, size, rank)
-    )
+    # G_i w_k, in coordinates whose length is a residual's norm: (matrices, size, rank)
+    images: Array
     load_images: Array  # f_j in the same: (terms, cases, rank)
     rounding: Array  # the projection of a change to each G_i as large as its rounding errors
     magnitudes: Array  # the norm that G_i w_k would have if nothing cancelled: (matrices, size)
     unknowns: int  # of the full problem
+    # If the basis is not orthonormal in the problem's own norm, the coordinates of each vector in
+    # one that is.
+    metric: Array | None = None
 
     @property
     def size(self) -> int:
@@ -38,9 +40,27 @@ class Reduced:
             images=self.images[:, :size],
             rounding=self.rounding[:, :size, :size],
             magnitudes=self.magnitudes[:, :size],
+            metric=None if self.metric is None else self.metric[:size],
         )
 
-    def without_scout(self) -> "Reduced":
+    def measured(self, coordinates: Array) -> Array:
+        """The same vectors, in a basis that is orthonormal in the problem's own norm."""
+        return (
+            coordinates
+            if self.metric is None
+            else mixed_product(coordinates, self.metric[: coordinates.shape[-1]])
+        )
+
+    def norms(self, coordinates: Array) -> Array:
+        return np.linalg.norm(self.measured(coordinates), axis=-1)
+
+    def relative(self, gaps: Array, norms: Array, outputs: Array) -> Array:
+        """Differences from the solutions, over their ``norms``: the field's, then each output's."""
+        with np.errstate(all="ignore"):
+            parts = self.norms(gaps)[..., None], np.abs(mixed_product(gaps, outputs))
+            return ratio(np.concatenate(parts, -1), norms[..., None])
+
+    def without_random_load(self) -> "Reduced":
         return replace(self, loads=self.loads[:, :-1], load_images=self.load_images[:, :-1])
 
     def weights(self, points: Array, strictly: bool = True) -> Array:
@@ -52,6 +72,14 @@ class Reduced:
     def forces(self, points: Array, strictly: bool = True) -> Array:
         """The projected loads: (points, cases, size)."""
         return np.tensordot(evaluate(self.load_thetas, points, strictly), self.loads, 1)
+
+    def load_sizes(self, points: Array) -> Array:
+        """The loads' norms, as those of residuals: (points, cases).
+
+        NaN where they have no value.
+        """
+        thetas = evaluate(self.load_thetas, points, strictly=False)
+        return np.linalg.norm(np.tensordot(thetas, self.load_images, 1), axis=-1)
 
     def residual_vectors(self, points: Array, coordinates: Array) -> Array:
         """``f - F W c`` for coordinates of shape (points, cases, size): (points, cases, rank)."""

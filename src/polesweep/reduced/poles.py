@@ -8,11 +8,13 @@ import numpy as np
 from polesweep.problem.coefficients import exponents
 from polesweep.rational.fit import Target, fit, partition
 from polesweep.rational.regions import Region, Segment, interior
-from polesweep.reduced.dense import Dense, factored
+from polesweep.reduced.solver import ReducedSolver, factored
 from polesweep.reduced.spectrum import Spectrum, decompose
 from polesweep.support.arrays import Array, ratio
 
-_SCOUTED = 1e-5  # the tolerance of the scout's interpolant, whose poles start Newton's method
+_GUESS_TOLERANCE = (
+    1e-5  # the tolerance of the random load's interpolant, whose poles start Newton's method
+)
 
 
 @dataclass(frozen=True)
@@ -22,14 +24,18 @@ class Modes:
     defects: Array  # how nearly the full operator's terms cancel on each vector
 
 
-def _eigenvalues(dense: Dense, spectrum: Spectrum, region: Region) -> tuple[Array, Array]:
+def _eigenvalues(solver: ReducedSolver, spectrum: Spectrum, region: Region) -> tuple[Array, Array]:
     """A decomposition loses the poles far below its origin, so those get one of their own."""
     (poles, vectors), (origin, scale) = spectrum.poles(), interior(region)
     lowest = region.lo if isinstance(region, Segment) and region.lo >= 0 else np.inf
     for _ in range(3):
         edge, origin, scale = abs(origin) / 150, origin / 1e4, scale / 1e4
         high = np.abs(poles) > edge
-        if edge <= lowest or high.all() or (lower := decompose(dense.model, origin, scale)) is None:
+        if (
+            edge <= lowest
+            or high.all()
+            or (lower := decompose(solver.model, origin, scale)) is None
+        ):
             break
         found, modes = lower.poles()
         low = np.abs(found) < 1.01 * edge
@@ -37,18 +43,18 @@ def _eigenvalues(dense: Dense, spectrum: Spectrum, region: Region) -> tuple[Arra
     return poles, vectors
 
 
-def _guesses(dense: Dense, region: Region, kinks: Array) -> tuple[Array, Array]:
-    if exponents(dense.model.thetas) is not None and dense.spectrum is not None:
-        return _eigenvalues(dense, dense.spectrum, region)
+def _guesses(solver: ReducedSolver, region: Region, kinks: Array) -> tuple[Array, Array]:
+    if exponents(solver.model.thetas) is not None and solver.spectrum is not None:
+        return _eigenvalues(solver, solver.spectrum, region)
 
     def solve(points: Array) -> tuple[Array, Array]:
-        return dense.solve(points)[:, -1:], np.full(len(points), _SCOUTED)
+        values = solver.solve(points)[:, -1:]
+        return values, _GUESS_TOLERANCE * np.linalg.norm(values[:, 0], axis=-1)
 
-    def excess(gaps: Array, values: Array, allowed: Array) -> Array:
-        lengths = np.linalg.norm(np.array([gaps, values]), axis=-1)[..., 0]
-        return ratio(lengths[0], lengths[1] * allowed)
+    def excess(gaps: Array, allowed: Array) -> Array:
+        return ratio(np.linalg.norm(gaps[:, 0], axis=-1), allowed)
 
-    target, nothing = Target(solve, excess, _SCOUTED, None, np.zeros(0)), np.zeros(0)
+    target, nothing = Target(solve, excess, _GUESS_TOLERANCE, None, np.zeros(0)), np.zeros(0)
     function = fit(partition(region, kinks, nothing), target, nothing)[0]
     # A narrow piece may place a broad pole on the wrong side of its cut.
     edges, poles, vectors = [-np.inf, *function.cuts, np.inf], [], []
@@ -62,16 +68,16 @@ def _guesses(dense: Dense, region: Region, kinks: Array) -> tuple[Array, Array]:
 
 
 def _polished(
-    dense: Dense, pole: complex, vector: Array, scale: float
+    solver: ReducedSolver, pole: complex, vector: Array, scale: float
 ) -> tuple[complex, Array] | None:
     """Newton's method, as inverse iteration; None if it does not settle."""
-    weights, before = dense.model.weights_off_axis, np.inf
+    weights, before = solver.model.weights_off_axis, np.inf
     for _ in range(12):
         length = max(abs(pole), 1e-9 * scale)
         with np.errstate(all="ignore"):
             vector = vector / np.linalg.norm(vector)
             slope = (weights(pole + 1e-7 * length) - (here := weights(pole))) / (1e-7 * length)
-            image = factored(dense.matrix(here))((slope @ dense.products(vector))[None])[0]
+            image = factored(solver.matrix(here))((slope @ solver.products(vector))[None])[0]
             step = 1 / np.vdot(vector, image)
         if not np.isfinite(step) or not np.isfinite(image).all() or abs(step) > length + scale:
             return None
@@ -83,17 +89,17 @@ def _polished(
     return None
 
 
-def _backward_error(dense: Dense, pole: complex, vector: Array) -> float:
-    terms = dense.model.weights_off_axis(pole)[:, None] * dense.products(vector)
+def _backward_error(solver: ReducedSolver, pole: complex, vector: Array) -> float:
+    terms = solver.model.weights_off_axis(pole)[:, None] * solver.products(vector)
     return float(ratio(np.linalg.norm(terms.sum(axis=0)), np.linalg.norm(terms)))
 
 
-def find_modes(dense: Dense, region: Region, kinks: Array) -> Modes:
+def find_modes(solver: ReducedSolver, region: Region, kinks: Array) -> Modes:
     """Those that are near enough to the region to make a peak in it."""
-    model, found = dense.model, []
-    exact = exponents(model.thetas) is not None and dense.spectrum is not None
+    model, found = solver.model, []
+    exact = exponents(model.thetas) is not None and solver.spectrum is not None
     poles, vectors = (
-        _guesses(dense, region, kinks) if model.size else (np.zeros(0), np.zeros((0, 0)))
+        _guesses(solver, region, kinks) if model.size else (np.zeros(0), np.zeros((0, 0)))
     )
     nearest = region.nearest(poles)
     beyond = np.abs(poles.real - nearest.real)
@@ -107,9 +113,9 @@ def find_modes(dense: Dense, region: Region, kinks: Array) -> Modes:
         settled = (
             exact
             and abs(pole.imag) > 1e-6 * abs(pole)
-            and _backward_error(dense, pole, vector) < 1e-13
+            and _backward_error(solver, pole, vector) < 1e-13
         )
-        better = None if rough or settled else _polished(dense, pole, vector, region.radius)
+        better = None if rough or settled else _polished(solver, pole, vector, region.radius)
         if better is not None or exact:
             pole, vector = better or (pole, vector / np.linalg.norm(vector))
             found.append((pole, vector, model.null_defect(pole, vector)))
@@ -131,7 +137,7 @@ def merging(poles: Any) -> Any:
     return np.clip(1e-4 * np.abs(poles.imag), 2e-7 * np.abs(poles), 2e-6 * np.abs(poles))
 
 
-def residues(dense: Dense, poles: Array, among: Array) -> Array:
+def residues(solver: ReducedSolver, poles: Array, among: Array) -> Array:
     """Of shape (poles, cases, size), each from a contour of four points.
 
     With two, the background would leak in enough to pass an unexcited mode for a weak one.
@@ -143,5 +149,5 @@ def residues(dense: Dense, poles: Array, among: Array) -> Array:
     )
     radii = np.clip(4 * merging(poles), 1e-4 * spacings, spacings / 4)
     steps = np.outer(radii, [1, 1j, -1, -1j])
-    around = dense.solve((poles[:, None] + steps).ravel(), strictly=False)
+    around = solver.solve((poles[:, None] + steps).ravel(), strictly=False)
     return (steps[..., None, None] * around.reshape(*steps.shape, *around.shape[1:])).mean(axis=1)

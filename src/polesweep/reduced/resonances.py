@@ -4,13 +4,18 @@ import numpy as np
 
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.regions import Region, Segment
-from polesweep.reduced.dense import Dense
 from polesweep.reduced.estimator import Survey
 from polesweep.reduced.poles import Modes, residues
+from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array, ratio
 
 # A mode's terms cancel to about the tolerance, and those of any other vector hardly at all.
 _NULL = 1e-2
+# A pole whose own term is this many times the response is cancelled by its neighbours. It is then
+# ill-conditioned, and a small residual proves little: a far from normal operator, such as an
+# absorbing layer's, has such vectors far from any eigenvalue. Its residual must be at the second
+# level.
+_CANCELLED, _EXACT = 3, 1e-8
 
 
 def resonating(poles: Array, region: Region) -> Array:
@@ -21,7 +26,7 @@ def resonating(poles: Array, region: Region) -> Array:
 
 
 def excited(
-    dense: Dense, modes: Modes, region: Region, found: Survey, errors: Array, tol: float
+    solver: ReducedSolver, modes: Modes, region: Region, found: Survey, errors: Array, tol: float
 ) -> tuple[Array, Array]:
     """The indices of the modes whose peaks matter at the tolerance, and their residues.
 
@@ -29,7 +34,7 @@ def excited(
     """
     inside = np.flatnonzero(resonating(modes.poles, region))
     poles = modes.poles[inside]
-    parts = residues(dense, poles, modes.poles)
+    parts = residues(solver, poles, modes.poles)
     tops = np.abs(found.points - poles[:, None]).argmin(axis=1)
     heights = np.linalg.norm(parts, axis=-1) / np.abs(found.points[tops] - poles)[:, None]
     shares = ratio(heights, np.linalg.norm(found.solutions[tops], axis=-1))
@@ -38,7 +43,8 @@ def excited(
     seen = (shares > np.clip(doubt, min(tol, 1e-3), 0.1)).any(axis=1)
     # A sharp peak in a response that is right is a true one, whatever a stiff residual says.
     sharp = (np.abs(poles.imag) < 1e-2 * np.abs(poles)) & (shares > 100 * errors[tops]).any(axis=1)
-    keep = seen & ((modes.defects[inside] < _NULL) | sharp)
+    cancelled = shares.max(axis=1) > _CANCELLED
+    keep = seen & ((modes.defects[inside] < np.where(cancelled, _EXACT, _NULL)) | sharp)
     return inside[keep], parts[keep]
 
 

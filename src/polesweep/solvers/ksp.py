@@ -51,9 +51,9 @@ class Ksp:
         else:
             self.matrix = PETSc.Mat().createAIJ(sizes, csr=pattern, comm=self._comm)
         self.ksp = self._new_ksp()
-        self.direct = self.ksp.getType() in ("preonly", "none") and self.kind in _DIRECT
+        self.exact = self.ksp.getType() in ("preonly", "none") and self.kind in _DIRECT
         self.name = f"PETSc's {self.ksp.getType()} with {self.kind}"
-        if self.direct:
+        if self.exact:
             self.name = f"{self.ksp.pc.getFactorSolverType()} through PETSc"
 
     def _pattern(self) -> tuple[Array, ...]:
@@ -132,7 +132,7 @@ class Ksp:
         return None
 
     def price(self) -> Price:
-        return Price(_DIRECT_PRICE if self.direct else 1.0)
+        return Price(_DIRECT_PRICE if self.exact else 1.0)
 
     def forecast(self, weights: Array) -> Forecast | None:
         return None

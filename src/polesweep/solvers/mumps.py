@@ -17,6 +17,7 @@ from polesweep.solvers.operator import Operator
 from polesweep.solvers.presets import (
     BUDGET,
     EXTRA_WORKSPACE,
+    LOW_RANK,
     PRESETS,
     SEQUENTIAL_ROOT,
     Settings,
@@ -63,6 +64,7 @@ class Mumps:
         if instance.real and instance.ldlt:
             ours[SEQUENTIAL_ROOT] = 1  # ScaLAPACK does not count the root's negative pivots
         self._settings = {name: ours[name] for name in ours if not options.sets_mumps(name)}
+        self.exact = instance.blocked and not (ours | options.mumps_controls()).get(LOW_RANK)
         self._trial = first_try(operator.terms[0].shape[1], self._comm.size, self.real)
         if any(map(options.sets_mumps, self._trial)):
             self._trial = {}

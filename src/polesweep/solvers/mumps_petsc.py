@@ -15,7 +15,7 @@ class PetscInstance:
 
     def __init__(self, operator: Operator) -> None:
         self._inner = Ksp(operator)
-        self.real, self.blocked = self._inner.real, self._inner.direct
+        self.real, self.blocked = self._inner.real, self._inner.exact
         self.ldlt = self._inner.kind == "cholesky"
 
     @property

@@ -6,11 +6,12 @@ ORDERING = "icntl_7"
 SEQUENTIAL_ROOT = "icntl_13"
 EXTRA_WORKSPACE = "icntl_14"  # in per cent of the estimate
 BUDGET = "icntl_23"  # megabytes on each rank
+LOW_RANK = "icntl_35"
 
 PRESETS: dict[str, Settings] = {
     "direct": {},
     # Block low-rank fronts, in the factorization and in the solves, and their accuracy.
-    "low-rank": {"icntl_35": 2, "icntl_36": 1, "cntl_7": 1e-8},
+    "low-rank": {LOW_RANK: 2, "icntl_36": 1, "cntl_7": 1e-8},
 }
 
 _MINIMUM_FILL = 2

@@ -37,6 +37,7 @@ class Factors(Protocol):
 
     name: str
     real: bool  # whether weights and right-hand sides are real; otherwise they are complex
+    exact: bool  # whether solutions are right to rounding error
     width: int  # the complex right-hand sides that take less than twice the time of one
 
     @property

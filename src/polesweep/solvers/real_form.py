@@ -44,7 +44,7 @@ class RealForm:
         terms = [doubled(unit * term) for term in operator.terms for unit in (1, 1j)]
         self._inner = real_factors(Operator(operator.comm, terms, symmetric))
         self.name = f"{self._inner.name}, on a real matrix of twice the size"
-        self.width = self._inner.width
+        self.exact, self.width = self._inner.exact, self._inner.width
 
     @property
     def stopped_short(self) -> bool:

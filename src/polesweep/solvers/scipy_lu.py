@@ -24,7 +24,7 @@ _SCALING_PASSES = 10  # these cover an imbalance of 2^1024
 class ScipyLu:
     """`Factors` by ``scipy.sparse.linalg.splu``."""
 
-    name, width, stopped_short = "SciPy's LU", DIRECT_WIDTH, False
+    name, exact, width, stopped_short = "SciPy's LU", True, DIRECT_WIDTH, False
 
     def __init__(self, operator: Operator, real: bool) -> None:
         self.real, self._symmetric = real, operator.symmetric

@@ -74,6 +74,12 @@ class Solver:
         """How many complex right-hand sides a solve takes in less than twice the time of one."""
         return self._factors.width
 
+    def is_exact(self, weights: Array) -> bool:
+        """Whether the solver for such weights is a direct one, with no compression."""
+        with self._clock.phase("factorization"):
+            self._prepare(weights)
+        return self._factors.exact
+
     def forecast(self, weights: Array) -> Forecast | None:
         """What `factor` would need, if the solver can tell."""
         weights = self._prepare(weights)

@@ -16,3 +16,18 @@ def quiet() -> Iterator[None]:
         yield
     finally:
         log.setLevel(level)
+
+
+_EVERY = 10  # steps between two lines
+_LONG = 50  # steps, after which a sweep with no correct digit is worth a word
+
+
+def report_step(step: int, kind: str, error: float) -> None:
+    """Logs the relative error now and then. ``kind`` says whether it is a bound or an estimate."""
+    if step and step % _EVERY == 0:
+        log.info("step %d: %s %.0e", step, kind, min(error, 1))
+    if step == _LONG and error >= 1:
+        log.info(
+            "the band seems to hold a great many resonances. If you expect few, check the units of "
+            "the mesh, the materials and the band: a bare number is in metres, Pa or Hz"
+        )

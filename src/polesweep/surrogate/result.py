@@ -53,6 +53,11 @@ class Surrogate:
         return self._core.converged
 
     @property
+    def error_is_bound(self) -> bool:
+        """Whether `error_estimate` is a proved bound, up to rounding errors."""
+        return bool(self._core.stats.get("error_is_bound"))
+
+    @property
     def output_names(self) -> tuple[str, ...]:
         """One for each of `outputs`."""
         return self._core.output_names

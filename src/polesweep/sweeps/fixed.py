@@ -13,14 +13,14 @@ from polesweep.rational.regions import Region, check_points, interior, typical
 from polesweep.rational.samples import spread_order
 from polesweep.rational.variant import Variant
 from polesweep.reduced import resonances
-from polesweep.reduced.dense import Dense
 from polesweep.reduced.estimator import disagreement
+from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array, stack_wide
 from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.sampler import Sampler
-from polesweep.sweeps.smoothness import rough_points
+from polesweep.sweeps.smoothness import features_of
 from polesweep.sweeps.verdict import Examination
 
 
@@ -61,7 +61,7 @@ def _judged(
     engine: Any, region: Region, function: Piecewise, goal: Goal, nodes: Array
 ) -> Approximation:
     """By the problem's projection on the snapshots."""
-    dense = Dense(engine.reduced(), *interior(region))
-    kinks = rough_points(dense.model.thetas + dense.model.load_thetas, region)
-    examined = Examination.of(dense, engine.output_map(), region, kinks, goal.tol)
+    solver = ReducedSolver(engine.reduced(), *interior(region))
+    features = features_of(solver.model, region)
+    examined = Examination.of(solver, engine.output_map(), region, features, goal.tol)
     return examined.judge(function, examined.points_for(function), goal, nodes)

@@ -10,6 +10,24 @@ from polesweep.sweeps.interpolate import broken
 from polesweep.sweeps.plan import Plan
 
 _MOST_PARTS = 4
+_SPARE = 3  # a tolerance this many times the error reached leaves the other terms their shares
+_CAUSES = {
+    "matrices": (
+        "Rounding errors in the matrices' last digits change the solution by that much at {place}; "
+        "{looser}. If the energy is a stiffness and the body moves almost rigidly, add mass to it"
+    ),
+    "projection": "Rounding errors in the projection allow no better at {place}; {looser}",
+    "interpolation": (
+        "No rational function follows the solution closely enough at {place}, as happens with "
+        "rounding errors beside a sharp resonance, or with a coefficient that is not smooth; "
+        "{looser}"
+    ),
+    "basis": (
+        "Further solves have stopped lowering the error at {place}; {looser}, or give an energy in "
+        "which every field counts"
+    ),
+    None: "Rounding errors or noise in the solves allow no better; {looser}",
+}
 
 
 def remarks(core: Core, plan: Plan) -> Iterator[str]:
@@ -49,4 +67,13 @@ def _mend(core: Core, plan: Plan) -> str:
         return "The linear solver stops short; allow it more iterations, or choose a stronger one"
     if plan.variant is not None or core.stats["out_of_steps"]:
         return "Allow more samples, narrow the band or loosen the tolerance"
-    return "Rounding errors or noise in the solves allow no better; loosen the tolerance"
+    found = core.approximation
+    place = f"{found.checked[found.estimates.argmax()]:.7g}"
+    looser = (
+        f"loosen the tolerance to {_SPARE * found.error:.0e}"
+        if _SPARE * found.error < 1
+        else f"leave {place} out of the band"
+    )
+    if found.error <= plan.tol:
+        return "Rounding errors in the field exceed that share of the output; loosen output_tol"
+    return _CAUSES[found.cause].format(place=place, looser=looser)

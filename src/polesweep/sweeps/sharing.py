@@ -14,24 +14,22 @@ from polesweep.engine.ledger import Sample
 from polesweep.errors import InputError
 from polesweep.parallel.groups import Groups
 from polesweep.parallel.ranks import lead
-from polesweep.rational.regions import Region, Segment, span
+from polesweep.rational.regions import OFF_ROUND, Region, Segment, span
 from polesweep.support.arrays import Array
 from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation
-from polesweep.sweeps.subbands import joined
+from polesweep.sweeps.parts import joined
 
 Algorithm = Callable[[Any, Region], Approximation]
 
 
 def _sub_bands(region: Region, count: int) -> list[Region]:
-    """Of about one width. The point of a cut belongs to the part below it."""
+    """Of about one width."""
     if count == 1:
         return [region]
     if not isinstance(region, Segment):
         raise InputError("groups cannot share a disk adaptively; use one, or the fixed method")
-    cuts = region.lo + 2 * region.radius * (np.arange(1, count) + 0.0123) / count  # no round number
-    starts, ends = [region.lo, *np.nextafter(cuts, np.inf)], [*cuts, region.hi]
-    return [Segment(float(lo), float(hi)) for lo, hi in zip(starts, ends, strict=True)]
+    return [*region.cut(region.lo + 2 * region.radius * (np.arange(1, count) + OFF_ROUND) / count)]
 
 
 def by_sub_bands(groups: Groups, engine: Any, region: Region, method: Algorithm) -> Approximation:

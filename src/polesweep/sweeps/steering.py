@@ -3,7 +3,7 @@
 import numpy as np
 
 from polesweep.problem.coefficients import evaluate
-from polesweep.reduced.dense import Dense
+from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array
 
 _SURVEY = 30_000_000  # points times the cube of the size
@@ -33,11 +33,6 @@ def nearest_failing(points: Array, excess: Array, shift: complex, size: int) -> 
     failing = np.flatnonzero(excess.max(axis=1) > 1)
     count = max(6, _SURVEY // max(size, 1) ** 3)
     return failing[np.argsort(np.abs(points[failing] - shift))[:count]]
-
-
-def burst(size: int, excess: Array) -> int:
-    """Steps until the next survey, which costs more as the model grows."""
-    return min(1 + size // 64 + 2 * bool(excess.max() > 1e4), 4)
 
 
 def lifetime(price: float) -> float:
@@ -78,16 +73,16 @@ def spread(points: Array, excess: Array, count: int) -> tuple[Array, Array]:
 
 
 def residuals(
-    dense: Dense, points: Array, cases: Array, real: bool, most: int
+    solver: ReducedSolver, points: Array, cases: Array, real: bool, most: int
 ) -> tuple[Array, Array]:
     """The residual of each case at its point, as the engine's `enrich` takes them.
 
     Those that add nothing to the others are left out. If they are to be real, the combinations
     are taken whose real parts span the most.
     """
-    model, pairs = dense.model, np.arange(len(points))
+    model, pairs = solver.model, np.arange(len(points))
     distinct, places = np.unique(points, return_inverse=True)
-    solutions = dense.solve(distinct)
+    solutions = solver.solve(distinct)
     sketches = model.residual_vectors(distinct, solutions)[places, cases]
     lengths = np.linalg.norm(sketches, axis=1)
     usable = np.isfinite(lengths) & (lengths > 0)

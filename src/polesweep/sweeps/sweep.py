@@ -20,7 +20,7 @@ from polesweep.parallel.job import end_job_on_error
 from polesweep.parallel.launcher import mismatch
 from polesweep.parallel.ranks import Comm, from_each, from_root, is_root
 from polesweep.parallel.threads import limited_threads
-from polesweep.rational.regions import Segment, middle
+from polesweep.rational.regions import Segment, middle, typical
 from polesweep.support.clock import Clock
 from polesweep.surrogate.parts import Approximation, Core, Fields
 from polesweep.surrogate.result import Surrogate
@@ -28,10 +28,10 @@ from polesweep.sweeps import identity
 from polesweep.sweeps.fixed import fixed, in_order
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.greedy import greedy
+from polesweep.sweeps.parts import adaptive
 from polesweep.sweeps.plan import Plan, make_plan
 from polesweep.sweeps.remarks import remarks
 from polesweep.sweeps.sharing import by_samples, by_sub_bands
-from polesweep.sweeps.subbands import adaptive
 
 if TYPE_CHECKING:
     from polesweep.problem.problem import Problem
@@ -158,12 +158,16 @@ def _sweep_system(
         model = identity.of_system(system, plan.region, groups, checkpoint)
     with clock.phase("interpolation"):
         recycling = middle(plan.region) if plan.method == "recycled" else None
-        engine = AffineEngine(system, clock, recycling, Ledger(clock, checkpoint), plan.solver)
+        scaled_at = None if plan.variant else typical(plan.region)[0]
+        engine = AffineEngine(
+            system, clock, recycling, Ledger(clock, checkpoint), plan.solver, scaled_at
+        )
         found = _run(engine, plan, groups, affine=True)
     solver, function = engine.solver, system.layout.function
     solves = solver.factorizations, solver.back_substitutions, engine.steps - engine.replayed
     stats = _stats(engine, plan, groups, solves)
     stats["solver_stopped_short"] = any(groups.from_each(solver.stopped_short))
+    stats["error_is_bound"] = found.is_bound
     stats["solvers"] = sorted(set().union(*groups.from_each(solver.used)))
     stats["out_of_steps"] = any(groups.from_each(engine.steps >= plan.cap)) and not plan.variant
     return Core(

@@ -1,32 +1,35 @@
 """From a reduced model to a rational function with its error estimate and its resonances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.dips import dips
 from polesweep.rational.fit import Target, fit, partition
-from polesweep.rational.regions import Region, Segment, check_points, sighted
+from polesweep.rational.regions import Region, Segment, check_points, sighted, span
 from polesweep.reduced import resonances
-from polesweep.reduced.dense import Dense
+from polesweep.reduced.bound import Bound
 from polesweep.reduced.estimator import (
     Survey,
     Surveyor,
     galerkin_errors,
-    sizes,
     surer_noise,
     survey,
 )
 from polesweep.reduced.poles import Modes, find_modes
-from polesweep.support.arrays import Array, ratio
+from polesweep.reduced.solver import ReducedSolver
+from polesweep.support.arrays import Array, ratio, widen
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps.goal import Goal
+from polesweep.sweeps.smoothness import Features
 
 # The share of the tolerance that goes to interpolating the reduced model.
 _FIT_SHARE = 0.15
 # Within this (relative) distance of a pole, the matrices' last digits only shift the peak.
 _PEAK = 1e-2
+_FINEST_FIT = 1e-14  # the barycentric formula loses this much to rounding
+_LOOSER = 100  # the factor between the tolerances of two fits of one model
 
 
 def data_floor(found: Survey, poles: Array) -> Array:
@@ -46,12 +49,12 @@ def attainable(allowed: Array, share: float, found: Survey, poles: Array) -> Arr
     return np.maximum(share * spare, 2 * found.noise + floor / 10)
 
 
-def regular_part(dense: Dense, region: Region, tol: float) -> Region:
+def regular_part(solver: ReducedSolver, region: Region, tol: float) -> Region:
     """The band, less the start of one that begins on a singular point, as a free body's does."""
     if not isinstance(region, Segment) or region.lo != 0:
         return region
     ladder = region.hi * np.append(0, np.geomspace(1e-6, 0.03, 28))
-    found = survey(dense, ladder, np.zeros((dense.model.size, 0)))
+    found = survey(solver, ladder, np.zeros((solver.model.size, 0)))
     errors = (found.floor + found.noise)[..., 0]
     if found.floor[0].max() < 1e-3:  # noise alone would be the projection's fault
         return region
@@ -61,77 +64,130 @@ def regular_part(dense: Dense, region: Region, tol: float) -> Region:
 
 @dataclass(frozen=True)
 class Examination:
-    """A reduced model with its poles. Once those are known, the scout has done its work."""
+    """A reduced model with its poles. Once those are known, the random load has done its work."""
 
     survey: Surveyor
     band: Region
     region: Region  # the part of the band that is answered
-    kinks: Array
+    features: Features
     modes: Modes
 
     @classmethod
     def of(
-        cls, dense: Dense, outputs: Array, band: Region, kinks: Array, tol: float
+        cls, solver: ReducedSolver, outputs: Array, band: Region, features: Features, tol: float
     ) -> "Examination":
-        """The last load case of ``dense`` is the scout. ``outputs`` are each basis vector's."""
-        region = regular_part(dense, band, tol)
-        modes = find_modes(dense, region, kinks)
-        return cls(Surveyor(dense.without_scout(), outputs), band, region, kinks, modes)
+        """The last load case of ``solver`` is the random load.
+
+        ``outputs`` are each basis vector's.
+        """
+        region = regular_part(solver, band, tol)
+        modes = find_modes(solver, region, features.kinks)
+        return cls(Surveyor(solver.without_random_load(), outputs), band, region, features, modes)
 
     def peaks(self) -> Array:
         points = self.region.lookouts(np.zeros(0), self.modes.poles)
         return sighted(self.region, self.modes.poles, np.unique(points))
 
     def hard_points(self, goal: Goal) -> Array:
+        narrow = self.features.narrow[self.region.contains(self.features.narrow)]
         if goal.output_tol is None or goal.outputs is None:
-            return np.zeros(0)
-        return dips(goal.outputs, self.region)
+            return narrow
+        return np.append(narrow, dips(goal.outputs, self.region))
 
     def interpolant(self, goal: Goal, seeds: Array) -> tuple[Piecewise, Array]:
         """And the points at which to check it."""
         outputs = self.survey.outputs[:, : None if goal.output_tol else 0]
-        poles, least = self.modes.poles, 1e-14 * np.append(1, np.linalg.norm(outputs, axis=0))
+        model = self.survey.solver.model
+        poles, typical = (
+            self.modes.poles,
+            ratio(np.abs(outputs), model.norms(np.eye(model.size))[:, None]),
+        )
+        least = _FINEST_FIT * np.append(1, np.linalg.norm(typical, axis=0))
 
         def solve(points: Array) -> tuple[Array, Array]:
             found = self.survey(points, with_outputs=bool(goal.output_tol))
-            allowed = goal.allowed(points, found.solutions, outputs.shape[1])
-            return found.solutions, np.maximum(attainable(allowed, _FIT_SHARE, found, poles), least)
+            allowed = goal.allowed(points, found.norms, outputs.shape[1])
+            allowed = np.maximum(attainable(allowed, _FIT_SHARE, found, poles), least)
+            return found.solutions, allowed * found.norms[..., None]
 
-        def excess(gaps: Array, values: Array, allowed: Array) -> Array:
-            return ratio(sizes(gaps, values, outputs), allowed).max(axis=(1, 2))
+        def excess(gaps: Array, allowed: Array) -> Array:
+            sizes = model.relative(gaps, np.ones(gaps.shape[:2]), outputs)
+            return ratio(sizes, allowed).max(axis=(1, 2))
 
         target = Target(solve, excess, _FIT_SHARE * goal.tol, poles, self.hard_points(goal))
-        return fit(partition(self.region, self.kinks, poles), target, seeds)
+        return fit(partition(self.region, self.features.kinks, poles), target, seeds)
 
     def points_for(self, function: Piecewise) -> Array:
         """Where to check an interpolant of given samples, whose own poles are excused too."""
         points = check_points(self.region, function.pieces[0].nodes, function.poles)
         return sighted(self.region, self.modes.poles, np.union1d(points, self.peaks()))
 
+    def _model_errors(self, found: Survey, goal: Goal, bound: Bound | None) -> Array:
+        """Those of the reduced model. With a bound, only the outputs' are estimates."""
+        solver, outputs = self.survey.solver, self.survey.outputs
+        if bound is None:
+            return galerkin_errors(solver, found, outputs)[0]
+        bounded = solver.leading(bound.size).solve(found.points)
+        gaps = solver.model.relative(
+            widen(bounded, solver.model.size) - found.solutions, found.norms, outputs
+        )
+        field = gaps[..., 0] + bound(found.points, found.norms)
+        errors = galerkin_errors(solver, found, outputs)[0] if outputs.size else gaps
+        errors[..., 0] = field
+        return errors
+
     def judge(
-        self, function: Piecewise, points: Array, goal: Goal, samples: Array
+        self,
+        function: Piecewise,
+        points: Array,
+        goal: Goal,
+        samples: Array,
+        bound: Bound | None = None,
     ) -> Approximation:
-        dense, outputs = self.survey.dense, self.survey.outputs
+        solver, outputs = self.survey.solver, self.survey.outputs
         goal.outputs = function.mapped(outputs)
         points = np.union1d(points, sighted(self.region, self.modes.poles, self.hard_points(goal)))
         found = self.survey(points)
-        errors = 2 * sizes(function(points) - found.solutions, found.solutions, outputs)
-        errors += galerkin_errors(dense, found, outputs)[0] + data_floor(found, self.modes.poles)
-        errors += 2 * surer_noise(dense, found, outputs, goal.tol)
+        model, tol = solver.model, goal.tol
+        terms = {
+            # The points are not exactly where the interpolant is worst.
+            "interpolation": 2
+            * model.relative(function(points) - found.solutions, found.norms, outputs),
+            "basis": self._model_errors(found, goal, bound),
+            "matrices": data_floor(found, self.modes.poles),
+            "projection": 2 * surer_noise(solver, found, outputs, tol),
+        }
+        errors = np.sum(list(terms.values()), axis=0)
+        worst = np.unravel_index(errors[..., 0].argmax(), errors.shape[:2])
         listed, residues = resonances.excited(
-            dense, self.modes, self.region, found, errors[..., 0], goal.tol
+            solver, self.modes, self.region, found, errors[..., 0], tol
         )
+        cut = isinstance(self.region, Segment) and self.region != self.band
         return Approximation(
-            function,
+            function if model.metric is None else function.mapped(model.metric),
             points,
             errors[..., 0].max(axis=1),
             self.modes.poles[listed],
             samples,
-            dense.solve(samples),
-            residues,
+            model.measured(solver.solve(samples)),
+            model.measured(residues),
             self.modes.defects[listed],
             errors[..., 1:],
-            self.region.lo
-            if isinstance(self.region, Segment) and self.region != self.band
-            else None,
+            span(self.region)[0] if cut else None,
+            is_bound=bound is not None,
+            cause=max(terms, key=lambda name: terms[name][(*worst, 0)]),
         )
+
+    def approximation(
+        self, goal: Goal, seeds: Array, samples: Array, bound: Bound | None = None
+    ) -> Approximation:
+        """The interpolant, judged. ``seeds`` are likely nodes.
+
+        A fit that aims below the noise in its data is worse than one that does not. So if the fit
+        is what fails, looser ones are made for as long as they are better.
+        """
+        best, aim = self.judge(*self.interpolant(goal, seeds), goal, samples, bound), goal.tol
+        while best.cause == "interpolation" and best.error > (aim := _LOOSER * aim) and aim < 1:
+            fitted = self.interpolant(replace(goal, tol=aim), np.zeros(0))
+            best = min(best, self.judge(*fitted, goal, samples, bound), key=lambda each: each.error)
+        return best

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import zgetrf, zgetrs
 
+from polesweep.problem.coefficients import Power
+from polesweep.rational.dips import beside_zero
 from polesweep.reduced import spectrum
 from polesweep.reduced.model import Reduced, weighted
 from polesweep.support.arrays import Array, mixed_product
@@ -27,29 +29,29 @@ def factored(matrix: Array) -> Callable[[Array], Array]:
     return lambda rows: zgetrs(factors, pivots, rows.T, trans=1)[0].T
 
 
-class Dense:
+class ReducedSolver:
     """By an LU factorization at each frequency, until an eigendecomposition has become cheaper."""
 
     def __init__(self, model: Reduced, origin: complex = 0.0, scale: float = 0.0) -> None:
         """The frequencies are within about ``scale`` of ``origin``. With no scale, LU serves."""
         self.model, self._origin, self._scale, self._asked = model, origin, scale, 0
         self._sound = True  # whether the decomposition has been accurate, at most points
-        self._smaller: dict[int, Dense] = {}
+        self._smaller: dict[int, ReducedSolver] = {}
         self._transposes = np.ascontiguousarray(model.operators.transpose(0, 2, 1))
 
     @cached_property
     def spectrum(self) -> spectrum.Spectrum | None:
         return spectrum.decompose(self.model, self._origin, self._scale) if self._scale else None
 
-    def leading(self, size: int) -> "Dense":
+    def leading(self, size: int) -> "ReducedSolver":
         if size not in self._smaller:
-            self._smaller[size] = Dense(self.model.leading(size), self._origin, self._scale)
+            self._smaller[size] = ReducedSolver(self.model.leading(size), self._origin, self._scale)
         return self._smaller[size]
 
-    def without_scout(self) -> "Dense":
+    def without_random_load(self) -> "ReducedSolver":
         """It shares the eigendecomposition, if there is one by now."""
         other = copy(self)
-        other.model, other._smaller = self.model.without_scout(), {}
+        other.model, other._smaller = self.model.without_random_load(), {}
         return other
 
     def matrix(self, weights: Array) -> Array:
@@ -62,6 +64,25 @@ class Dense:
     def solve(self, points: Array, strictly: bool = True) -> Array:
         """The Galerkin solutions' coordinates: (points, cases, size)."""
         return np.concatenate([found for _, found, _ in self.chunks(points, strictly)])
+
+    def reference_norms(self, points: Array, solutions: Array) -> Array:
+        """What errors are relative to: the solutions' norms, of shape (points, cases).
+
+        Beside a zero of a load it is the lesser of the norms a short way to either side.
+        """
+        model, norms = self.model, self.model.norms(solutions)
+        if all(theta == Power(0) for theta in model.load_thetas) or not len(points):
+            return norms
+        sides = points + np.outer([-1, 1], beside_zero(points, self._scale))
+        # A side that is outside the band may have no value, and then does not count.
+        sizes = np.fmin(*(model.load_sizes(side) for side in sides))
+        low = model.load_sizes(points) < sizes
+        if len(rows := np.flatnonzero(low.any(axis=1))):
+            beside = np.fmin(
+                *(model.norms(self.solve(side[rows], strictly=False)) for side in sides)
+            )
+            norms[rows] = np.where(low[rows], np.fmax(norms[rows], beside), norms[rows])
+        return norms
 
     def chunks(
         self, points: Array, strictly: bool = True

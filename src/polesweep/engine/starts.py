@@ -1,0 +1,52 @@
+"""The vectors that start a basis, and whether it can be real. Every function is collective."""
+
+import numpy as np
+
+from polesweep.parallel.ranks import from_each, total
+from polesweep.problem.pencil import is_symmetric_pair
+from polesweep.problem.system import System
+from polesweep.support.arrays import Array
+
+
+def row_masses(system: System, typical: complex, spread: float) -> Array:
+    """The size of the part of each row that varies with the frequency."""
+    change = np.abs(system.weights(typical + spread) - system.weights(typical))
+    masses = change @ [operator.sizes for operator in system.operators] / system.scales
+    masses[system.layout.fixed] = 0
+    return masses
+
+
+def random_load(system: System, masses: Array, real: bool) -> Array:
+    """One that excites every mode about equally: the root of the mass, row by row."""
+    noise = system.layout.names.noise(0)  # so that a run on other ranks goes on with the same
+    noise = noise + np.copysign(1, noise) if real else np.exp(np.pi * 1j * noise)
+    # No sharp mode lives in an absorbing layer, where a load would cost many steps.
+    return np.sqrt(masses) * ~system.absorbing * system.layout.names.adopted(noise[None], None)[0]
+
+
+def has_real_modes(system: System, typical: complex) -> bool:
+    """Whether the operator is a real symmetric pencil, met near its real axis by real loads."""
+    if not is_symmetric_pair(system):
+        return False
+    turn = np.angle(system.weights(typical)) @ [1, -1]
+    squares = total(system.comm, np.array([system.loads**2, np.abs(system.loads) ** 2]).sum(axis=3))
+    in_phase = np.allclose(np.abs(squares[0]), squares[1].real, rtol=1e-12, atol=0)
+    real = system.energy is None or system.energy.real
+    return from_each(system.comm, bool(real and in_phase and abs(np.sin(turn)) < 0.5))[0]
+
+
+def nonzero_parts(system: System, block: Array, real: bool) -> Array:
+    """The rows that are not zero, or such real and imaginary parts of them."""
+    block = np.concatenate([block.real, block.imag]) if real else block
+    return block[total(system.comm, np.count_nonzero(block, axis=1)) > 0]
+
+
+def boundary_values(system: System, real: bool) -> Array:
+    """Vectors that span the solution in the fixed rows, and vanish in the others.
+
+    With these in the basis the projection leaves the fixed rows apart, as condensing them would.
+    """
+    fixed, loads = system.layout.fixed, np.concatenate(system.loads)
+    values = np.zeros_like(loads)
+    values[:, fixed] = loads[:, fixed] / system.operators[0].diagonal()[fixed]
+    return nonzero_parts(system, values, real)

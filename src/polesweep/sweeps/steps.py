@@ -1,0 +1,143 @@
+"""The steps of the rational Krylov method: where to factor, what to solve for, and when to stop."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import ceil
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from polesweep.errors import SampleFailure
+from polesweep.rational.regions import Region, middle
+from polesweep.reduced.solver import ReducedSolver
+from polesweep.support.arrays import Array
+from polesweep.support.progress import log, report_step
+from polesweep.sweeps import steering
+from polesweep.sweeps.sampler import aside
+
+if TYPE_CHECKING:
+    from polesweep.engine.snapshots import AffineEngine
+
+# The sweep has stalled when this many steps, and one more for every four basis vectors, have not
+# lowered the missing digits by the share after it. A crowded band shows no progress until most of
+# its modes are in. An iteration that stops short always gains a little, so it must halve them.
+_PATIENCE, _PROGRESS, _INEXACT_PROGRESS = 60, 0.01, 0.5
+_FRUITLESS = 3  # factorizations in a row that add no vector; the basis has then stopped growing
+
+Excess = Callable[[Array], Array]
+
+
+@dataclass
+class Watch:
+    """Ascending points, with each load case's error at them over what it may be."""
+
+    points: Array
+    excess: Array
+    near: Array = field(default_factory=lambda: np.zeros(0, dtype=int))  # the last step's targets
+    # The missing digits before the factors in hand, and after each step with them.
+    left: list[float] = field(default_factory=list)
+    least: float = np.inf  # the fewest that have been missing
+    since: int = 0  # the steps that were made by then
+
+
+class Steps:
+    """The factors in hand, and what they have gained."""
+
+    def __init__(
+        self,
+        engine: "AffineEngine",
+        region: Region,
+        tol: float,
+        recycle: bool,
+        cap: int,
+        earlier: Array,
+    ) -> None:
+        """``earlier`` are the frequencies that were factored for the basis so far."""
+        self._engine, self._region, self._tol = engine, region, tol
+        self._recycle, self._cap, self._earlier = recycle, cap, earlier
+        self._shifts: list[complex] = []
+        self._age = 0  # steps with the factors in hand
+        self._grew = False  # whether the last step added a vector
+        self._fruitless = 0
+
+    @property
+    def frequencies(self) -> Array:
+        return np.append(self._earlier, self._shifts)
+
+    @property
+    def spent(self) -> bool:
+        return self._engine.steps >= self._cap
+
+    def has_given_up(self, points: Array) -> Array:
+        """Those at which two factorizations have not brought the error down."""
+        shifts, counts = np.unique(self._shifts, return_counts=True)
+        return np.isin(points, shifts[counts > 1])
+
+    def take(self, solver: ReducedSolver, watch: Watch, excess: Excess) -> bool:
+        """A step against the watched errors, after a factorization if that pays.
+
+        It returns False, and takes none, if the steps are spent or have stalled.
+        """
+        if self.spent or self._has_stalled(watch):
+            return False
+        self._renew_factors(watch, excess)
+        watch.near = steering.nearest_failing(
+            watch.points, watch.excess, self._shifts[-1], self._engine.size
+        )
+        points, errors = watch.points[watch.near], watch.excess[watch.near]
+        cases, width = (
+            np.flatnonzero(errors.max(axis=0) > 1),
+            self._engine.width if self._recycle else 1,
+        )
+        if not self._age:  # new factors first give the solution at their own frequency
+            targets = np.full(len(cases), self._shifts[-1])
+        elif width > len(cases):
+            # Twice as many as the step can take, of which it takes what spans the most.
+            targets, cases = steering.spread(points, errors, ceil(2 * width / len(cases)))
+        else:
+            targets = points[errors[:, cases].argmax(axis=0)]
+        size, most = self._engine.size, max(width, len(set(cases)))
+        self._engine.enrich(*steering.residuals(solver, targets, cases, self._engine.real, most))
+        self._grew, self._age = self._engine.size > size, self._age + 1
+        self._fruitless = 0 if self._grew else self._fruitless + (self._age == 1)
+        report_step(self._engine.steps, "estimated error", errors.max() * self._tol)
+        return True
+
+    def review(self, watch: Watch, excess: Excess) -> Watch | None:
+        """Notes the errors where the last step aimed. None if no watched point fails any more."""
+        watch.excess[watch.near] = excess(watch.points[watch.near])
+        watch.left.append(steering.work(watch.excess))
+        return watch if watch.excess.max() > 1 else None
+
+    def _has_stalled(self, watch: Watch) -> bool:
+        inexact, steps = self._engine.solver.stopped_short, self._engine.steps
+        missing = steering.work(watch.excess)
+        if missing < (1 - (_INEXACT_PROGRESS if inexact else _PROGRESS)) * watch.least:
+            watch.least, watch.since = missing, steps
+        patience = _PATIENCE + (not inexact) * self._engine.size // 4
+        return self._fruitless >= _FRUITLESS or steps - watch.since > patience
+
+    def _renew_factors(self, watch: Watch, excess: Excess) -> None:
+        watch.left = watch.left or [steering.work(watch.excess)]
+        usable = self._recycle and self._grew
+        price = self._engine.price() if usable else 0.0
+        worn = not usable or steering.worth_refactoring(watch.left, price)
+        if not worn and self._age < steering.lifetime(price):
+            return
+        if 0 < len(watch.near) < np.count_nonzero(watch.excess.max(axis=1) > 1):
+            # The errors far from the last shift are out of date.
+            current = excess(watch.points)
+            watch.excess = current if current.max() > 1 else watch.excess
+        choose = steering.busiest if self._recycle else steering.worst
+        first = not len(self.frequencies)
+        shift = middle(self._region) if first else choose(watch.points, watch.excess)
+        if not worn and shift in self._shifts:
+            self._age = 1  # a second factorization would give the point up, so these go on
+            return
+        try:
+            self._engine.factor(shift)
+        except SampleFailure as error:
+            self._engine.factor(aside(shift, self._region, error))
+        self._shifts.append(shift)
+        self._age, watch.left = 0, [steering.work(watch.excess)]
+        log.info("factorization %d at %s", self._engine.solver.factorizations, f"{shift:.6g}")
