@@ -33,7 +33,9 @@ def jobs() -> Iterator[tuple[str, str, Callable[[], Any], tuple[str, ...]]]:
     for name, member in FAMILIES.items():
         for seed in SEEDS[:1] if name == "two hundred resonances" else SEEDS:
             make = partial(member, np.random.default_rng(seed))
-            yield "random families", f"{name}, seed {seed}", make, (*AFFINE, "black box")
+            # No sample can show a tone between the samples.
+            methods = AFFINE if name.startswith("tone") else (*AFFINE, "black box")
+            yield "random families", f"{name}, seed {seed}", make, methods
 
 
 def jobs_for(comm: MPI.Comm) -> Iterator[tuple[str, str, Callable[[], Any], tuple[str, ...]]]:
@@ -50,7 +52,7 @@ def jobs_for(comm: MPI.Comm) -> Iterator[tuple[str, str, Callable[[], Any], tupl
 
 
 def main() -> None:
-    comm, rows = MPI.COMM_WORLD, []
+    comm, rows, slack = MPI.COMM_WORLD, [], []
     for group, name, make, methods in jobs_for(comm):
         trial = make()
         for method in methods:
@@ -58,19 +60,26 @@ def main() -> None:
                 found = attempt(trial, method, tol)
                 false = found.converged and found.error > tol
                 fair = 1 <= found.estimate / found.error <= 100
-                rows.append((group, method, 1, false, not found.converged, fair, found.spurious))
-                if false or found.spurious or not found.converged or found.seconds > 20:
+                counts = 1, false, not found.converged, fair, found.spurious
+                rows.append((group, method, *counts, found.surrogate.error_is_bound))
+                if found.converged and found.surrogate.error_is_bound:
+                    slack.append(found.estimate / found.error)
+                if false or found.spurious or not found.converged or found.seconds > 10:
                     print(
                         f"{name}, {method}, {tol:g}: converged {found.converged}, estimate "
                         f"{found.estimate:.1e}, error {found.error:.1e}, {found.spurious} "
                         f"spurious, {found.seconds:.0f} s",
                         flush=True,
                     )
-    rows = comm.allreduce(rows)
+    rows, slack = comm.allreduce(rows), comm.allreduce(slack)
     if comm.rank == 0:
-        print("\nproblems | method | runs | false | not converged | estimate fair | spurious")
+        print(
+            "\nproblems | method | runs | false | not converged | estimate fair | spurious | bounds"
+        )
         for key in sorted({row[:2] for row in rows}):
             print(*key, *np.sum([row[2:] for row in rows if row[:2] == key], axis=0), sep=" | ")
+        least, median, most = np.quantile(slack or [np.nan], [0, 0.5, 1])
+        print(f"\nBound over error: least {least:.2g}, median {median:.2g}, most {most:.2g}")
 
 
 if __name__ == "__main__":

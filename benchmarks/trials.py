@@ -30,6 +30,7 @@ class Trial:
     outputs: Any = None
     hard: Any = ()  # frequencies that are hard for another reason than a pole
     poles: Any = None  # if they are known, or too many to compute
+    spectrum: Callable[[Any], Any] | None = None  # the load's factor, if it has one
 
     def __post_init__(self) -> None:
         self.matrices = [None if part is None else sp.csr_array(part) for part in self.matrices]
@@ -40,27 +41,36 @@ class Trial:
 
     def problem(self, comm: Any = MPI.COMM_SELF) -> ps.Problem:
         common = {"energy": self.energy, "outputs": self.outputs, "comm": comm}
-        if self.more:
-            return ps.Problem.affine(self.terms, [(lambda mu: 1, self.load)], **common)
+        if self.more or self.spectrum:
+            return ps.Problem.affine(self.terms, [(self._factor, self.load)], **common)
         return ps.Problem.polynomial(self.matrices, self.load, **common)
 
-    def _factors(self, mu: float) -> Any:
+    def _factor(self, mu: Any) -> Any:
+        return 1 if self.spectrum is None else self.spectrum(mu)
+
+    def _factors(self, mu: float) -> Callable[[Any], Any]:
+        """Equilibrated, since the unknowns may be in unrelated units."""
+        matrix = sp.csr_array(sum(theta(mu) * m for theta, m in self.terms))
+        sizes = sum(abs(theta(mu) * m.diagonal()) for theta, m in self.terms)
+        scales = sp.diags_array(np.where(sizes > 0, sizes, 1 / np.median(sizes[sizes > 0])) ** -0.5)
         try:
-            return splu(sp.csc_array(sum(theta(mu) * m for theta, m in self.terms), dtype=complex))
+            factors = splu(sp.csc_array(scales @ matrix @ scales, dtype=complex))
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from error
+        return lambda load: scales @ factors.solve(scales @ load.astype(complex))
 
     def solve(self, mu: float) -> Any:
         """As a user would."""
-        return self._factors(mu).solve(self.load + 0j)
+        return self._factors(mu)(self._factor(mu) * self.load)
 
     def exact(self, mu: float) -> Any:
         if mu not in self._known:
             factors, u = self._factors(mu), np.zeros(self.load.shape, dtype=np.clongdouble)
-            for _ in range(4):
-                residual = self.load - sum(theta(mu) * (m @ u) for theta, m in self._long)
-                u += factors.solve(residual.astype(complex))
-            self._known[mu] = u.astype(complex)
+            long = mu if self.more else np.longdouble(mu)
+            for _ in range(6):
+                residual = self.load - sum(theta(long) * (m @ u) for theta, m in self._long)
+                u += factors(residual)
+            self._known[mu] = self._factor(mu) * u.astype(complex)
         return self._known[mu]
 
     def error(self, surrogate: Any, mu: float) -> float:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from polesweep.analysis.residual import Residual
     from polesweep.inputs.cases import read_case
     from polesweep.mesh.reading import read_mesh
+    from polesweep.modal.modes import modes
+    from polesweep.modal.result import Modes
     from polesweep.parametric.family import Design, Family
     from polesweep.parametric.loading import load
     from polesweep.parametric.sweep import sweep_parametric
@@ -33,6 +35,7 @@ __all__ = [
     "Family",
     "Galerkin",
     "InputError",
+    "Modes",
     "Problem",
     "Residual",
     "SolveError",
@@ -41,6 +44,7 @@ __all__ = [
     "green_potential",
     "interpolate",
     "load",
+    "modes",
     "probe",
     "read_case",
     "read_mesh",
@@ -54,6 +58,7 @@ _HOMES = {
     "Disk": "rational.regions",
     "Family": "parametric.family",
     "Galerkin": "analysis.galerkin",
+    "Modes": "modal.result",
     "Problem": "problem.problem",
     "Residual": "analysis.residual",
     "Surrogate": "surrogate.result",
@@ -61,6 +66,7 @@ _HOMES = {
     "green_potential": "rational.potential",
     "interpolate": "sweeps.interpolate",
     "load": "parametric.loading",
+    "modes": "modal.modes",
     "probe": "problem.fenics.probes",
     "read_case": "inputs.cases",
     "read_mesh": "mesh.reading",

@@ -6,15 +6,21 @@ import sys
 import time
 import traceback
 import warnings
+from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from polesweep.errors import AccuracyWarning, InputError, SolveError, StackError
 from polesweep.parallel.launcher import launch
 from polesweep.parallel.ranks import is_root, world
 from polesweep.support.progress import log
 
+if TYPE_CHECKING:
+    from polesweep.support.labels import Labels
+
 DONE, FAILED, BAD_INPUT, TOLERANCE_NOT_MET = 0, 1, 2, 3
+_MOST_LISTED = 30
 
 
 def speaks() -> bool:
@@ -38,12 +44,30 @@ def warn(text: object) -> None:
         print(f"polesweep: warning: {text}", file=sys.stderr, flush=True)
 
 
+def pole_lines(
+    noun: str, poles: Any, labels: "Labels", file: str, notes: Sequence[str] = ()
+) -> list[str]:
+    """A table of the first poles, with a note after each if there are any."""
+    from polesweep.outputs.tables import damping_ratios
+
+    head = f"{noun:>9} {f'{labels.variable} ({labels.unit})':>16}  damping ratio"
+    rows = zip_longest(poles.real, damping_ratios(poles), notes, fillvalue="")
+    lines = [
+        f"{number:9d}  {frequency:#15.8g}  {damping:13.3e}{note}"
+        for number, (frequency, damping, note) in enumerate(rows, 1)
+    ]
+    if len(lines) > _MOST_LISTED:
+        lines[_MOST_LISTED:] = [f"and {len(lines) - _MOST_LISTED} more, in {file}"]
+    return ["", head if lines else f"No {noun} in the band.", *lines]
+
+
 def verdict(result: Any, folder: Path) -> str:
     """The last lines of a sweep, for a surrogate or a family."""
     stats = result.stats
     solvers = "".join(f"Solver: {name}.\n" for name in stats.get("solvers", []))
+    kind = "proved error bound" if stats.get("error_is_bound") else "estimated error"
     return (
-        f"{'Converged' if result.converged else 'NOT CONVERGED'}: estimated error "
+        f"{'Converged' if result.converged else 'NOT CONVERGED'}: {kind} "
         f"{result.error_estimate():.1e}, tolerance {result.tol:g}.\n"
         f"Factorizations: {stats['factorizations']}. "
         f"Back-substitutions: {stats['back_substitutions']}."

@@ -63,6 +63,13 @@ def _parser() -> _Parser:
     add("--solver", choices=list(PRESETS), default="direct", help="low-rank suits large 3D models")
     add("--dry-run", action="store_true", help="print the size and the memory needed, and stop")
 
+    add = command(
+        "modes", "list every mode of a case in a band; it needs no load", _PETSC
+    ).add_argument
+    add("case", metavar="CASE", help="as for sweep")
+    add("--out", type=Path, metavar="DIR", help="folder for modes.csv (default: CASE-modes)")
+    add("--band", type=float, nargs=2, metavar=("LO", "HI"), help="in Hz (default: the case's)")
+
     add = command("eval", "print the outputs of a saved sweep, as a table").add_argument
     add("folder", type=Path, metavar="DIR", help="the folder of a sweep")
     add(

@@ -9,14 +9,14 @@ import numpy as np
 
 from polesweep.cli import earlier
 from polesweep.cli.building import built, ranks_text
-from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, verdict, warn
+from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, pole_lines, say, verdict, warn
 from polesweep.cli.forecast import forecast
 from polesweep.cli.results import write_results
 from polesweep.cli.start import start_petsc
 from polesweep.errors import InputError
-from polesweep.inputs.cases import Case, band_of, checked_band, find_case
+from polesweep.inputs.cases import Case, band_of, checked_band, find_case, require_load
 from polesweep.inputs.modules import BlackBox
-from polesweep.outputs import summary, tables
+from polesweep.outputs import summary
 from polesweep.parallel import groups
 from polesweep.parallel.folders import claimed
 from polesweep.parallel.job import stop_on_signals
@@ -31,7 +31,7 @@ from polesweep.surrogate.result import Surrogate, parts_of
 from polesweep.sweeps.plan import make_plan
 from polesweep.sweeps.sweep import sweep
 
-_MOST_POINTS, _MOST_LISTED = 10**7, 30
+_MOST_POINTS = 10**7
 
 
 def _plan(arguments: Namespace, band: Any, case: dict[str, Any]) -> dict[str, Any]:
@@ -84,7 +84,7 @@ def run(arguments: Namespace) -> int:
         if arguments.groups is None
         else whole_number(arguments.groups, "--groups", 1)
     )
-    case = find_case(arguments.case)
+    require_load(case := find_case(arguments.case))
     folder, clock = arguments.out or Path(f"{case.name}-sweep"), Clock()
     comm = start_petsc(arguments.petsc)
     if count is not None and count > size_of(comm):  # a job may be requeued on fewer ranks
@@ -125,13 +125,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _closing(surrogate: Surrogate, folder: Path) -> str:
-    rows, labels = tables.resonance_rows(surrogate), parts_of(surrogate)[0].labels
-    head = f"resonance {f'{labels.variable} ({labels.unit})':>16}  damping ratio"
-    lines = ["", head if rows else "No resonance in the band."]
-    lines += [
-        f"{number:9d}  {frequency:#15.8g}  {damping:13.3e}"
-        for number, (frequency, damping, _) in enumerate(rows[:_MOST_LISTED], 1)
-    ]
-    if len(rows) > _MOST_LISTED:
-        lines.append(f"and {len(rows) - _MOST_LISTED} more, in resonances.csv")
+    lines = pole_lines(
+        "resonance", surrogate.poles(), parts_of(surrogate)[0].labels, "resonances.csv"
+    )
     return "\n".join([*lines, "", verdict(surrogate, folder)])

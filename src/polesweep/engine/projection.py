@@ -62,6 +62,11 @@ class Projection:
         # The operators, then a random change to each that is as large as its rounding errors.
         self._operators = np.zeros((2 * len(system.operators), 0, 0), dtype=basis.vectors.dtype)
         signs = system.layout.names.noise(6)
+        # Where a few rows outweigh the rest, the terms of a projected entry may be far larger than
+        # the entry. The same sums with random signs have the size of those terms.
+        self._signs = np.sign(system.layout.names.noise(7))
+        uneven = system.rescaled or self._balance is not None
+        self._terms_of_sums = self._operators.copy() if uneven else None
         sizes = np.array([operator.sizes for operator in system.operators])
         self._changes = np.finfo(float).eps * signs * self._balanced(sizes) / system.scales
         self._terms = (sizes / system.scales * (1 if weights is None else weights)) ** 2
@@ -89,17 +94,30 @@ class Projection:
         parts = [*map(self._balanced, images), *(change * block for change in self._changes)]
         parts = [parts[g] for g in unknown]
         parts += [system.operators[g].transposed(self._balanced(block)) for g in unsymmetric]
-        overlaps = self._basis.overlaps(np.concatenate(parts)).reshape(len(parts), len(block), -1)
-        unit = np.eye(len(block), self._basis.size, new.start, dtype=overlaps.dtype)
-        columns = np.repeat(unit[None], len(self._operators), axis=0)
-        columns[unknown] = overlaps[: len(unknown)]
-        self._operators[:, new, :] = columns.conj()
-        self._operators[unsymmetric, new, :] = overlaps[len(unknown) :].conj()
-        self._operators[:, :, new] = columns.transpose(0, 2, 1)
+        self._fill(self._operators, new, parts, unknown, unsymmetric)
+        if self._terms_of_sums is not None:
+            signed = [self._signs * part for part in parts]
+            self._fill(self._terms_of_sums, new, signed, unknown, unsymmetric)
         by_vector = np.stack(images, axis=1).reshape(len(images) * len(block), -1)
         self._images += list(self._norm(by_vector).reshape(len(block), len(images), -1))
         magnitudes = np.sqrt(total(system.comm, self._terms @ (np.abs(block) ** 2).T))
         self._magnitudes = np.concatenate([self._magnitudes, magnitudes], axis=1)
+
+    def _fill(
+        self, matrices: Array, new: slice, parts: list[Array], unknown: list[int], rows: list[int]
+    ) -> None:
+        """The new columns of the ``unknown`` matrices, and then the new rows of those in ``rows``.
+
+        Any other column is the identity's, and any other row is a column's transpose.
+        """
+        count = len(parts[0])
+        overlaps = self._basis.overlaps(np.concatenate(parts)).reshape(len(parts), count, -1)
+        unit = np.eye(count, self._basis.size, new.start, dtype=overlaps.dtype)
+        columns = np.repeat(unit[None], len(matrices), axis=0)
+        columns[unknown] = overlaps[: len(unknown)]
+        matrices[:, new, :] = columns.conj()
+        matrices[rows, new, :] = overlaps[len(unknown) :].conj()
+        matrices[:, :, new] = columns.transpose(0, 2, 1)
 
     def _by_term(self, rows: Array) -> Array:
         """As (terms, cases, ...), with a term and a case of its own for the random load."""
@@ -115,7 +133,10 @@ class Projection:
     def update(self) -> Reduced:
         """Collective."""
         system, size, old = self._system, self._basis.size, len(self._images)
-        self._operators = np.pad(self._operators, [(0, 0), (0, size - old), (0, size - old)])
+        growth = [(0, 0), (0, size - old), (0, size - old)]
+        self._operators = np.pad(self._operators, growth)
+        if self._terms_of_sums is not None:
+            self._terms_of_sums = np.pad(self._terms_of_sums, growth)
         self._loads = np.concatenate(
             [self._loads, self._basis.overlaps(self._load_rows, old)], axis=1
         )
@@ -124,6 +145,8 @@ class Projection:
         count = len(system.operators)
         rank = max(part.shape[-1] for part in [self._load_images, *self._images[-1:]])
         stacked = stack_wide(self._images, rank).reshape(size, count, rank).transpose(1, 0, 2)
+        # The products with a transpose are plain ones, and so are those that lift boundary values.
+        exact = self._balance is None and not system.driven
         return Reduced(
             system.thetas,
             system.mixing,
@@ -132,7 +155,10 @@ class Projection:
             self._by_term(self._loads),
             np.ascontiguousarray(stacked if stacked.imag.any() else stacked.real),
             self._by_term(widen(self._load_images, rank)),
+            None if self._terms_of_sums is None else self._terms_of_sums[:count],
             self._operators[count:],
+            np.array([term.inexactness if exact else 1.0 for term in system.operators]),
+            system.merged,
             self._magnitudes,
             system.layout.size,
         )

@@ -14,7 +14,7 @@ from polesweep.engine.ledger import Ledger, Sample, Span, sample
 from polesweep.engine.projection import Projection, sketch
 from polesweep.errors import InputError, SolveError
 from polesweep.parallel.job import unbroken
-from polesweep.parallel.ranks import from_each, from_root, total
+from polesweep.parallel.ranks import from_each, from_root, is_root, total
 from polesweep.problem.coefficients import exponents, plain, taylor
 from polesweep.problem.pencil import pencil_of
 from polesweep.problem.scaling import equilibrated
@@ -23,10 +23,12 @@ from polesweep.reduced.model import Reduced
 from polesweep.solvers.solver import Solver
 from polesweep.support.arrays import Array, ratio, stack_wide
 from polesweep.support.clock import Clock
+from polesweep.support.progress import log
 
 
 class AffineEngine:
     basis: Basis  # that of the part of the band in hand
+    _part: Span = (0.0, 0.0)  # its ends, which label its steps in a checkpoint
     bases = 1  # how many of them `keep` has put side by side
 
     def __init__(
@@ -58,10 +60,8 @@ class AffineEngine:
             self.pencil = None
         self.real |= self.pencil is not None
         self.free = system.layout.size - sum(from_each(system.comm, len(system.layout.fixed)))
-        traces = [
-            np.delete(term.diagonal(), system.layout.fixed).sum() for term in system.operators
-        ]
-        self.signs = np.where(total(system.comm, np.array(traces)) < 0, -1, 1)
+        self.signs = starts.diagonal_signs(system)
+        self._counts: dict[tuple[float, ...], int | None] = {}
 
     @property
     def size(self) -> int:
@@ -203,7 +203,7 @@ class AffineEngine:
         seeds = self._random_load * signs.reshape(count, len(self._random_load))
         return seeds / np.linalg.norm(self._sketch(self._random_load[None])).clip(min=1e-300)
 
-    def _residuals(self, loads: Array, coordinates: Array, exactly: bool = False) -> Array:
+    def _residuals(self, loads: Array, coordinates: Array) -> Array:
         """As `enrich` describes them."""
         system, keep = self._system, np.real if self.real else np.asarray
         forces = np.tensordot(loads[:, :-1, :-1], system.loads, 2)
@@ -211,7 +211,7 @@ class AffineEngine:
         flat = keep(coordinates).reshape(len(loads) * len(system.operators), coordinates.shape[2])
         parts = self.basis.combine(flat).reshape(len(loads), len(system.operators), -1)
         for index, operator in enumerate(system.operators):
-            block = block - (operator.symmetrized if exactly else operator)(parts[:, index])
+            block = block - operator.symmetrized(parts[:, index])
         return block
 
     def _take_in(self, block: Array, lanczos: dict[str, Any] | None = None) -> None:
@@ -238,7 +238,9 @@ class AffineEngine:
         ``G_i W coordinates[r, i]``.
         """
         with self.clock.phase("basis"):
-            block = self._residuals(loads, coordinates) if len(loads) else self.basis.vectors[:0]
+            block = self.basis.vectors[:0]
+            if len(loads):
+                block = self._residuals(loads, coordinates)
             if self.real and self.basis.size == self._held and len(block) < self.width:
                 block = np.concatenate([block, self._seeds(self.width - len(block))])
         self._take_in(block)
@@ -255,7 +257,16 @@ class AffineEngine:
         sizes = [np.delete(term.sizes, system.layout.fixed).sum() for term in system.operators]
         shares = np.abs(weights) * total(system.comm, np.array(sizes))
         self._mass = system.operators[from_root(system.comm, shares.argmin())]
-        return self.solver.inertia()
+        if is_root(system.comm):
+            log.info("factorization %d at %.6g", self.solver.factorizations, mu)
+        self._counts[tuple(weights)] = self.solver.inertia()
+        return self._counts[tuple(weights)]
+
+    def count(self, weights: Array, mu: float) -> int | None:
+        """As `factor_real`, but a count that is known takes no factorization."""
+        if tuple(weights) not in self._counts:
+            self.factor_real(weights, mu)
+        return self._counts[tuple(weights)]
 
     def expand(self, first: int | None, seeds: int, state: dict[str, Any]) -> None:
         """A Lanczos step on the vectors from ``first`` on, and on so many random ones.
@@ -286,7 +297,7 @@ class AffineEngine:
     def outside_basis(self, loads: Array, coordinates: Array) -> Array:
         """For residuals as in `enrich`, how far the factors' answers are from the basis."""
         with self.clock.phase("basis"):
-            block = self._residuals(loads, coordinates, exactly=True)
+            block = self._residuals(loads, coordinates)
         answers = self.solver.substitute(block)
         with self.clock.phase("basis"):
             return self.basis.distances(answers)

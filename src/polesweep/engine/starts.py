@@ -50,3 +50,9 @@ def boundary_values(system: System, real: bool) -> Array:
     values = np.zeros_like(loads)
     values[:, fixed] = loads[:, fixed] / system.operators[0].diagonal()[fixed]
     return nonzero_parts(system, values, real)
+
+
+def diagonal_signs(system: System) -> Array:
+    """That of the trace of each of the operator's matrices, the fixed rows aside."""
+    traces = [np.delete(term.diagonal(), system.layout.fixed).sum() for term in system.operators]
+    return np.where(total(system.comm, np.array(traces)) < 0, -1, 1)

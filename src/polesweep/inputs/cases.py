@@ -90,6 +90,15 @@ def find_case(name: str) -> Case:
     return CaseFile(label, path, source, Template(path))
 
 
+def require_load(case: Case) -> None:
+    """Refuses a case file that has none, before its mesh is read."""
+    if isinstance(case, CaseFile) and not case.template.keys.is_loaded():
+        raise InputError(
+            f"{case.path}: nothing drives the model; add a [[load]], or ask for its modes with "
+            "polesweep modes"
+        )
+
+
 def read_case(
     path: str | os.PathLike[str],
     comm: Comm = None,

@@ -107,7 +107,9 @@ class Module:
         with self._blamed():
             problem = make(comm, **(values or {}))
         if isinstance(problem, Problem):
-            system = system_of(problem)  # the user's functions of frequency run later, in the sweep
+            system = system_of(
+                problem, needs_load=False
+            )  # the user's functions of frequency run later, in the sweep
             for thetas in (system.thetas, system.load_thetas):
                 thetas[:] = [t if isinstance(t, Known) else self._blamed()(t) for t in thetas]
             return problem

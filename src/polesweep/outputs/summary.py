@@ -23,6 +23,7 @@ def summary(surrogate: Surrogate, case: str, ranks: int, seconds: dict[str, floa
         "output_tol": core.output_tol,
         "converged": surrogate.converged,
         "error_estimate": surrogate.error_estimate(),
+        "error_is_bound": surrogate.error_is_bound,
         "not_met": core.shortfalls(),
         "singular_below": core.approximation.start,
         "resonances": len(surrogate.poles()),
@@ -32,13 +33,12 @@ def summary(surrogate: Surrogate, case: str, ranks: int, seconds: dict[str, floa
 
 
 def as_text(case: str, facts: dict[str, Any], ranks: int, seconds: dict[str, float]) -> str:
-    """The facts of a surrogate or of a family, with those of the run."""
+    """The facts of a surrogate, a family or a list of modes, with those of the run."""
     loaded = {name: sys.modules[name].__version__ for name in _LIBRARIES if sys.modules.get(name)}
-    error = facts["error_estimate"]
     facts = {
         "case": case,
-        **facts,
-        "error_estimate": error if math.isfinite(error) else None,  # JSON has no infinity
+        # JSON has no infinity.
+        **{key: None if value == math.inf else value for key, value in facts.items()},
         "ranks": ranks,
         "seconds": {phase: round(spent, 3) for phase, spent in seconds.items()},
         "versions": {

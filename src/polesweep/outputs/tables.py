@@ -9,7 +9,7 @@ import numpy as np
 
 from polesweep.rational.regions import UNDAMPED
 from polesweep.support.arrays import Array
-from polesweep.support.labels import Reading
+from polesweep.support.labels import Labels, Reading
 from polesweep.surrogate.curves import load_names, real_band, with_peaks
 from polesweep.surrogate.result import Surrogate, parts_of
 
@@ -52,17 +52,17 @@ def _cases(surrogate: Surrogate) -> list[str]:
     return [f"_{name}" for name in load_names(core)] if core.several_loads else [""]
 
 
-def _in_hertz(surrogate: Surrogate, points: Array) -> Array:
+def _in_hertz(labels: Labels, points: Array) -> Array:
     """A wavenumber has the frequency of a wave that travels at 1 m/s."""
-    return points / (2 * np.pi) if parts_of(surrogate)[0].labels.wavenumber else points
+    return points / (2 * np.pi) if labels.wavenumber else points
 
 
-def _table(surrogate: Surrogate, points: Array, columns: list[tuple[str, Array]]) -> str:
-    columns = [("frequency_hz", _in_hertz(surrogate, points)), *columns]
-    if parts_of(surrogate)[0].labels.wavenumber:
+def _table(labels: Labels, points: Array, columns: list[tuple[str, Array]]) -> str:
+    columns = [("frequency_hz", _in_hertz(labels, points)), *columns]
+    if labels.wavenumber:
         columns.append(("wavenumber", points))
     names, values = zip(*columns, strict=True)
-    return as_csv(names, np.column_stack(values).tolist())
+    return as_csv(names, zip(*(column.tolist() for column in values), strict=True))
 
 
 def response_table(surrogate: Surrogate, points: Array) -> str:
@@ -81,7 +81,7 @@ def response_table(surrogate: Surrogate, points: Array) -> str:
             f"{name}{case}_error" for name in surrogate.output_names for case in _cases(surrogate)
         ]
         columns += zip(names, errors.T, strict=True)
-    return _table(surrogate, points, columns)
+    return _table(parts_of(surrogate)[0].labels, points, columns)
 
 
 def damping_ratios(poles: Array) -> Array:
@@ -89,15 +89,18 @@ def damping_ratios(poles: Array) -> Array:
     return np.where(np.abs(ratios) <= UNDAMPED, 0, ratios)
 
 
-def resonance_rows(surrogate: Surrogate) -> list[list[float]]:
-    """Damped frequency, damping ratio and natural frequency of each resonance."""
-    poles = surrogate.poles()
-    return np.column_stack([poles.real, damping_ratios(poles), np.abs(poles)]).tolist()
+def _pole_table(poles: Array, labels: Labels, more: list[tuple[str, Array]]) -> str:
+    natural = _in_hertz(labels, np.abs(poles))
+    columns = [("damping_ratio", damping_ratios(poles)), ("natural_frequency_hz", natural)]
+    return _table(labels, poles.real, columns + more)
 
 
 def resonance_table(surrogate: Surrogate) -> str:
-    damped, ratios, natural = np.reshape(resonance_rows(surrogate), (-1, 3)).T
-    columns = [("damping_ratio", ratios), ("natural_frequency_hz", _in_hertz(surrogate, natural))]
-    if (defects := parts_of(surrogate)[0].approximation.defects) is not None:
-        columns.append(("residual", defects))
-    return _table(surrogate, damped, columns)
+    core = parts_of(surrogate)[0]
+    defects = core.approximation.defects
+    more = [] if defects is None else [("residual", defects)]
+    return _pole_table(surrogate.poles(), core.labels, more)
+
+
+def mode_table(poles: Array, rigid: Array, labels: Labels) -> str:
+    return _pole_table(poles, labels, [("rigid", rigid.astype(int))])

@@ -13,9 +13,10 @@ from scipy.sparse import csr_array, hstack
 
 from polesweep.parallel.halo import Halo
 from polesweep.parallel.ranks import Comm, alone, from_each, rank_of, total
-from polesweep.support.arrays import Array
+from polesweep.support.arrays import Array, ratio
 
 _CANCELS = 10.0  # rounding errors that a product may magnify before it is made exactly
+_SPLIT_ERROR = 2.0**-22  # the tails are 2^-25 of a row, and are multiplied plainly
 _ROWS = 2048
 
 
@@ -36,12 +37,15 @@ class Matrix:
         self.scales = np.ones(rows.shape[0]) if scales is None else scales
         self.entries: int = sum(from_each(comm, rows.nnz))
         self._cancels = False
+        # The errors of `symmetrized` as a product with this matrix, over those of a plain product.
+        self.inexactness = 1.0
         self._parts: dict[bool, tuple[csr_array, csr_array, csr_array | None]] = {}
 
     def with_scales(self, scales: Array) -> "Matrix":
         """The same matrix, in the same memory, for unknowns of other typical sizes."""
         other = copy(self)
         other.scales, other._cancels, other._parts = scales, False, {}
+        other.inexactness = 1.0
         vars(other).pop("sizes", None)
         return other
 
@@ -150,6 +154,15 @@ class Matrix:
         own = np.repeat(np.arange(rows.shape[0], dtype=rows.indices.dtype), np.diff(rows.indptr))
         return transposed[own, rows.indices] if rows.nnz else rows.data.copy()
 
+    def _asymmetry(self, mirrored: Array) -> float:
+        """In units of the entries' rounding errors, and at most 1. Rows count alike."""
+        gaps = (
+            self._with(np.abs(mirrored - self._rows.data)) @ self._halo.gather(self.scales[None])[0]
+        )
+        squares = ratio(gaps, np.finfo(float).eps * self.sizes) ** 2
+        sums = total(self.comm, np.array([squares.sum(), len(squares)]))
+        return float(np.clip(np.sqrt(sums[0] / sums[1]), _SPLIT_ERROR, 1))
+
     def _split(self, symmetrized: bool) -> tuple[csr_array, csr_array, csr_array | None]:
         """Head and tail, and half of each entry whose mirror image was rounded to zero."""
         rows, scales, lonely = self._rows, self._halo.gather(self.scales[None])[0], None
@@ -158,6 +171,7 @@ class Matrix:
             places = np.flatnonzero(tail == 0)
             where = np.searchsorted(rows.indptr, places, "right") - 1, rows.indices[places]
             lonely = csr_array((rows.data[places] / 2, where), rows.shape)
+            self.inexactness = self._asymmetry(tail)
         head, sizes = np.empty_like(tail), self.sizes
         for first in range(0, len(sizes), _ROWS):  # the factors are in memory by now
             starts = rows.indptr[first : first + _ROWS + 1]

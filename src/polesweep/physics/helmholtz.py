@@ -235,6 +235,6 @@ class Helmholtz(Model):
         terms = [(Power(0), form(stiffness, 0 * mass)), (Power(2), form(0 * stiffness, -mass))]
         energy = form(np.abs(stiffness), self.middle**2 * np.abs(mass), stretched=False)
         problem = self.problem([*terms, *self._walls.items()], energy, self._plain)
-        system = system_of(problem)
+        system = system_of(problem, needs_load=False)
         system.absorbing = ~layer.touched(self.space, ~self._in_layer)[: system.layout.count]
         return problem

@@ -147,7 +147,7 @@ class Model:
     def problem(self, operators: Terms, energy: Any, wavenumber: bool = False) -> Problem:
         def of_each_case(rows: dict[Case, Array]) -> Any:
             vectors = [OwnRows(rows[c]) if c in rows else None for c in self.cases]
-            return vectors if names else vectors[0]
+            return vectors if names else next(iter(vectors), None)
 
         names = [case for case in self.cases if case is not None]
         loads = [

@@ -18,16 +18,18 @@ _ROUNDING = 4e-15  # of a row's size
 
 def generators(
     comm: Comm, terms: Iterable[csr_array], scales: Array, fixed: Array
-) -> tuple[list[Matrix], Array]:
+) -> tuple[list[Matrix], Array, Array]:
     """Collective. The matrices, and for each term its coefficients. Early terms are preferred.
 
-    The ``fixed`` rows, those under a Dirichlet condition, are not compared.
+    The last result is the size of the part of each coefficient that stands for another matrix,
+    whose last digits are thereby lost. The ``fixed`` rows, those under a Dirichlet condition, are
+    not compared.
     """
     kept: list[Matrix] = []
     images: list[Array] = []
-    mixing: list[dict[int, complex]] = []
+    found: list[list[tuple[Array, bool]]] = []  # for each term's parts: shares, and if merged
     for rows in terms:
-        mixing.append({})
+        found.append([])
         for unit, values in [(1, rows.data.real), (1j, rows.data.imag)]:
             if not any(from_each(comm, bool(values.any()))):
                 continue
@@ -36,14 +38,18 @@ def generators(
             matrix = Matrix(comm, part, scales)
             image = matrix(matrix.probes())
             shares = _combination(matrix, image, kept, np.array(images), fixed) if kept else None
+            merged = shares is not None
             if shares is None:
                 shares = np.eye(len(kept) + 1)[-1]
                 kept.append(matrix)
                 images.append(image)
-            for index, share in enumerate(shares):
-                mixing[-1][index] = mixing[-1].get(index, 0) + unit * share
-    table = [[shares.get(index, 0) for index in range(len(kept))] for shares in mixing]
-    return kept, np.array(table, dtype=complex)
+            found[-1].append((unit * shares, merged))
+    mixing, rounded = np.zeros((2, len(found), len(kept)), dtype=complex)
+    for term, parts in enumerate(found):
+        for shares, merged in parts:
+            mixing[term, : len(shares)] += shares
+            rounded[term, : len(shares)] += merged * np.abs(shares)
+    return kept, mixing, rounded.real
 
 
 def combination(matrix: Matrix, others: list[Matrix], fixed: Array, slack: float) -> Array | None:

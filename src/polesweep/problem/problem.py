@@ -22,7 +22,7 @@ class Problem:
     def polynomial(
         cls,
         operators: Sequence[Any],
-        load: Any,
+        load: Any = None,
         *,
         energy: Any = None,
         outputs: Any = None,
@@ -36,6 +36,7 @@ class Problem:
                 matrix (the whole of it, on every rank), a PETSc matrix or a bilinear UFL form.
             load: An array, a PETSc vector or a linear UFL form. A list of them, or an array with
                 a column for each, is several load cases, which add a last axis to the results.
+                With None, the problem has `modes` but no response.
             energy: The Hermitian, positive definite matrix or form of the norm in which the error
                 is measured. The identity by default.
             outputs: A matrix with a row for each output, or a dict from names to arrays, PETSc
@@ -54,7 +55,7 @@ class Problem:
     def affine(
         cls,
         operators: Sequence[tuple[Theta, Any]],
-        loads: Sequence[tuple[Theta, Any]],
+        loads: Sequence[tuple[Theta, Any]] | None = None,
         *,
         energy: Any = None,
         outputs: Any = None,
@@ -69,8 +70,9 @@ class Problem:
 
         The operands and the other arguments are those of `polynomial`.
         """
-        terms = _pairs(operators, "operators"), _pairs(loads, "loads")
-        return cls(System(*terms, energy, outputs, bcs, comm))
+        absent = loads is None or (isinstance(loads, list | tuple) and not loads)
+        forces = [(Power(0), None)] if absent else _pairs(loads, "loads")
+        return cls(System(_pairs(operators, "operators"), forces, energy, outputs, bcs, comm))
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -90,11 +92,15 @@ class Problem:
         return f"<Problem of {self.unknowns} unknowns>"
 
 
-def system_of(problem: object) -> System:
+def system_of(problem: object, needs_load: bool = True) -> System:
     if not isinstance(problem, Problem):
         raise InputError(
             "a Problem is needed, from Problem.polynomial or Problem.affine, and "
             f"not {type(problem).__name__}"
+        )
+    if needs_load and not problem._system.loaded:
+        raise InputError(
+            "nothing drives the problem; give it a load, or ask for its modes, which need none"
         )
     return problem._system
 

@@ -62,6 +62,7 @@ def equilibrated(system: System, mu: complex) -> System:
     if told or not (system.driven or _is_mismatched(system, mu)):
         return system
     scaled, layout = copy(system), system.layout
+    scaled.rescaled = True
     scales = scaled.scales = _column_scales(system, mu)
     scaled.operators = [term.with_scales(scales) for term in system.operators]
     shape = layout.count, layout.size

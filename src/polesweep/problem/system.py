@@ -24,6 +24,7 @@ Motions = list[tuple[Theta, list[list[Any]]]]
 
 class System:
     band: tuple[float, float] | None = None  # the only one in which its terms are right
+    rescaled = False  # whether its energy is not the user's, but comes from the operator
 
     def __init__(
         self,
@@ -56,6 +57,7 @@ class System:
         terms = self._forces(loads)
         values = self._motions([(Power(0), [bcs] * len(terms[0][1])), *(motions or [])])
         self.driven, pins = bool(values), np.ones(len(layout.fixed))
+        self.loaded = self.driven or any(load is not None for _, load in loads)
         self.output_names, self.outputs = operands.output_rows(layout, outputs)
         if self.driven:
             lifted, pins = lifting.lift(layout, named, values)
@@ -82,7 +84,7 @@ class System:
             diagonal = np.abs(rows.diagonal(self.layout.own.start))
             self.scales = np.ldexp(1.0, -np.frexp(np.where(diagonal, diagonal, 1))[1] // 2)
         rest = (operands.rows_of(self.layout, operand, name) for name, _, operand in named[1:])
-        self.operators, self.mixing = generators(
+        self.operators, self.mixing, self.merged = generators(
             self.comm, chain([first], rest), self.scales, self.layout.fixed
         )
         if not self.operators:
@@ -124,6 +126,8 @@ class System:
             else:
                 thetas.append(theta)
                 sums.append(rows.astype(complex))
+        if not self.loaded:
+            return thetas, np.array(sums)
         counts = total(self.comm, np.count_nonzero(sums, axis=2))
         if not (loaded := counts.any(axis=0)).all():
             names = self.labels.loads or range(1, len(loaded) + 1)

@@ -9,9 +9,8 @@ from polesweep.rational.barycentric import Piecewise, Rational
 from polesweep.rational.minimal import adaptive_interpolant
 from polesweep.rational.regions import Region, Segment, sighted
 from polesweep.support.arrays import Array
+from polesweep.support.stalling import PATIENCE, SMALL, stalled
 
-# An interpolant has stalled when so many nodes have not halved its error, once that is small.
-PATIENCE, SMALL = 10, 1e-3
 _MOST_SPLITS = 60
 _POLES, _RATIO = 20, 100.0  # the most that a piece starts with: poles, and top over bottom
 
@@ -19,14 +18,6 @@ _POLES, _RATIO = 20, 100.0  # the most that a piece starts with: poles, and top 
 def most_nodes(region: Region) -> int:
     """Beyond this a segment is better split. A disk cannot be."""
     return 64 if isinstance(region, Segment) else 200
-
-
-def stalled(errors: list[float], small: float = SMALL) -> bool:
-    """Medians are compared, since one lucky error says little."""
-    if len(errors) < 2 * PATIENCE:
-        return False
-    before, now = np.median(np.reshape(errors[-2 * PATIENCE :], (2, PATIENCE)), axis=1)
-    return bool(before < small and now > before / 2)
 
 
 def join(regions: Sequence[Region], pieces: Sequence[Rational]) -> Piecewise:

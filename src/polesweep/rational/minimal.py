@@ -96,12 +96,13 @@ def _by_load(snapshots: Array) -> Array:
     return (snapshots / np.where(typical > 0, typical, 1)[:, None]).reshape(len(snapshots), -1)
 
 
-def adaptive_interpolant(nodes: Array, snapshots: Array) -> Rational:
-    """The interpolant of type [S-1/S-1] for distinct nodes that a loop has chosen.
+def adaptive_interpolant(nodes: Array, snapshots: Array, load_degree: int = 0) -> Rational:
+    """The interpolant of type [S-1/S-1-load_degree] for distinct nodes that a loop has chosen.
 
     Snapshots count equally whatever their size, since one beside a resonance would swamp the rest.
     Two moments are minimized, which is the whole residual of an operator that is quadratic in the
-    frequency.
+    frequency. A load that is a polynomial adds the first ``load_degree`` moments of the weights
+    themselves to the residual, and those are made zero.
     """
     values = _by_load(snapshots)
     if values.shape[1] > len(values):  # the weights depend on the snapshots' inner products alone
@@ -110,7 +111,11 @@ def adaptive_interpolant(nodes: Array, snapshots: Array) -> Rational:
     sizes[sizes == 0] = sizes.max() or 1.0
     scale = float(np.abs(nodes - nodes.mean()).max()) or 1.0
     multiply = np.diag((nodes - nodes.mean()) / scale)
-    weights = _minimizer(values, np.diag(1 / sizes), multiply, moments=2) / sizes
+    span = np.diag(1 / sizes)
+    if count := min(load_degree, len(nodes) - 1):
+        conditions = span @ np.vander(multiply.diagonal(), count).conj()
+        span = span @ np.linalg.qr(conditions, "complete")[0][:, count:]
+    weights = span @ _minimizer(values, span, multiply, moments=2)
     numerators = weights[:, None, None] * snapshots
     return Rational(nodes, weights, numerators, scale, arrowhead_poles(nodes, weights))
 

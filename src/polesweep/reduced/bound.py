@@ -134,6 +134,11 @@ class Bound:
         kept = low | high
         return RitzPairs(values[kept], vectors.T[kept], residuals[kept], int(missing), rest)
 
+    def ritz_coordinates(self) -> Array:
+        """Those of ``T y`` in the basis, for each Ritz vector ``y``. It is the better mode."""
+        images = self.ritz.vectors @ self._inverse[: self.size]
+        return images / np.linalg.norm(images, axis=1, keepdims=True) @ self._to_basis
+
     @property
     def galerkin_weights(self) -> Array:
         """A row ``x`` for each Galerkin mode, which resonates where ``weights @ x = 0``."""

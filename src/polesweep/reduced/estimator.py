@@ -32,7 +32,8 @@ class Survey:
     solutions: Array
     norms: Array  # what the errors are relative to
     noise: Array  # from the rounding errors of the reduced model itself
-    floor: Array  # from the last digit of the full matrices
+    floor: Array  # from those last digits of the full matrices that the projection has lost
+    sensitivity: Array  # from all their last digits: the error of a plain direct solve
 
 
 @cache
@@ -45,11 +46,13 @@ def survey(solver: ReducedSolver, points: Array, outputs: Array, draw: int = 0) 
     model, parts = solver.model, []
     precision = np.finfo(float).eps * (1 + model.unknowns**0.25 / 5)  # longer sums lose more
     phases = _phases(64 * (model.size // 64 + 1), draw)[: model.size, : model.size]
-    changes = precision * np.abs(model.operators) * phases, model.rounding.transpose(0, 2, 1)
+    entries = np.abs(model.operators) + (0 if model.summands is None else np.abs(model.summands))
+    own, digits = precision * entries * phases, model.rounding.transpose(0, 2, 1)
     for some, solutions, inverse in solver.chunks(points):
         weights = model.weights(some)
         with np.errstate(all="ignore"):
-            moved = [inverse(weighted(weights, solutions, change)) for change in changes]
+            changes = (weights, own), (model.departures(some), digits), (weights, digits)
+            moved = [inverse(weighted(sizes, solutions, change)) for sizes, change in changes]
         norms = solver.reference_norms(some, solutions)
         parts.append([solutions, norms, *(model.relative(gaps, norms, outputs) for gaps in moved)])
     return Survey(points, *map(np.concatenate, zip(*parts, strict=True)))
@@ -69,7 +72,7 @@ class Surveyor:
         known, columns = self._known, None if with_outputs else 1
         order = np.argsort(known.points)
         rows = order[np.searchsorted(known.points, points, sorter=order)]
-        errors = known.noise[rows, :, :columns], known.floor[rows, :, :columns]
+        errors = [part[rows, :, :columns] for part in (known.noise, known.floor, known.sensitivity)]
         return Survey(points, known.solutions[rows], known.norms[rows], *errors)
 
 
@@ -131,7 +134,7 @@ def galerkin_errors(solver: ReducedSolver, found: Survey, outputs: Array) -> tup
     errors[(residuals > 0) & ~solutions.any(axis=-1)] = np.inf
     # A residual of rounding errors does no more harm than such errors in the matrices do.
     reducible = ~(residuals <= 8 * least)
-    return np.where(reducible[..., None], errors, np.fmin(errors, 8 * found.floor)), reducible
+    return np.where(reducible[..., None], errors, np.fmin(errors, 8 * found.sensitivity)), reducible
 
 
 def disagreement(function: Piecewise | Rational, earlier: list[Rational], points: Array) -> Array:

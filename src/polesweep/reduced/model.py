@@ -20,7 +20,12 @@ class Reduced:
     # G_i w_k, in coordinates whose length is a residual's norm: (matrices, size, rank)
     images: Array
     load_images: Array  # f_j in the same: (terms, cases, rank)
+    summands: Array | None  # the size of the terms of each entry of `operators`, if they cancel
     rounding: Array  # the projection of a change to each G_i as large as its rounding errors
+    # The weight of such a change in what was projected, as a multiple of the weight of G_i and
+    # of the size of each theta: (matrices,) and (thetas, matrices).
+    inexactness: Array
+    merged: Array
     magnitudes: Array  # the norm that G_i w_k would have if nothing cancelled: (matrices, size)
     unknowns: int  # of the full problem
     # If the basis is not orthonormal in the problem's own norm, the coordinates of each vector in
@@ -38,6 +43,7 @@ class Reduced:
             operators=np.ascontiguousarray(self.operators[:, :size, :size]),
             loads=self.loads[..., :size],
             images=self.images[:, :size],
+            summands=None if self.summands is None else self.summands[:, :size, :size],
             rounding=self.rounding[:, :size, :size],
             magnitudes=self.magnitudes[:, :size],
             metric=None if self.metric is None else self.metric[:size],
@@ -65,6 +71,12 @@ class Reduced:
 
     def weights(self, points: Array, strictly: bool = True) -> Array:
         return evaluate(self.thetas, points, strictly) @ self.mixing
+
+    def departures(self, points: Array) -> Array:
+        """The weights of `rounding` that stand for the projection's distance from the problem."""
+        thetas = evaluate(self.thetas, points)
+        weights = np.abs(thetas @ self.mixing)
+        return np.minimum(weights * self.inexactness + np.abs(thetas) @ self.merged, weights)
 
     def weights_off_axis(self, pole: complex) -> Array:
         return self.weights(np.array([pole]), strictly=False)[0]

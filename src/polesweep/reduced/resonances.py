@@ -39,7 +39,7 @@ def excited(
     heights = np.linalg.norm(parts, axis=-1) / np.abs(found.points[tops] - poles)[:, None]
     shares = ratio(heights, np.linalg.norm(found.solutions[tops], axis=-1))
     # Rounding errors in the matrices excite every mode a little.
-    doubt = np.maximum(2 * errors[tops] * (errors[tops] > tol), 1e3 * found.floor[tops, :, 0])
+    doubt = np.maximum(2 * errors[tops] * (errors[tops] > tol), 1e3 * found.sensitivity[tops, :, 0])
     seen = (shares > np.clip(doubt, min(tol, 1e-3), 0.1)).any(axis=1)
     # A sharp peak in a response that is right is a true one, whatever a stiff residual says.
     sharp = (np.abs(poles.imag) < 1e-2 * np.abs(poles)) & (shares > 100 * errors[tops]).any(axis=1)

@@ -30,8 +30,9 @@ class Approximation:
     defects: Array | None = None  # each resonance's relative residual
     output_estimates: Array | None = None  # (checked, loads, outputs), over the field's norm
     start: float | None = None  # where the tolerance begins, if the band starts on a singularity
-    # A file keeps these two in its stats.
+    # A file keeps the next two in its stats.
     is_bound: bool = False  # whether the estimates are proved
+    sensitivity: float = 0.0  # the relative change that the matrices' last digits can make
     cause: str | None = None  # the largest term of the largest estimate
 
     @property

@@ -81,9 +81,10 @@ class Surrogate:
         if self.tol is None:
             facts = [f"from {_counted(len(self.samples), 'sample')}"]
         else:
+            kind = "proved error bound" if self.error_is_bound else "estimated error"
             facts = [
                 "converged" if self.converged else "not converged",
-                f"estimated error {self.error_estimate():.1e} (tol {self.tol:g})",
+                f"{kind} {self.error_estimate():.1e} (tol {self.tol:g})",
                 _counted(len(self.poles()), "resonance"),
             ]
         if "unknowns" in core.stats:

@@ -17,16 +17,15 @@ from polesweep.problem.coefficients import evaluate
 from polesweep.reduced.bound import Bound, window_of
 from polesweep.reduced.model import Reduced
 from polesweep.support.arrays import Array, ratio
-from polesweep.support.progress import log
+from polesweep.support.stalling import PATIENCE, stalled
 from polesweep.sweeps.shifts import Shifts
 
 if TYPE_CHECKING:
     from polesweep.engine.snapshots import AffineEngine
 
 # A block finds no more copies of a multiple eigenvalue than it has vectors. When the number of
-# missing eigenvalues has not changed for the first number of steps, random vectors are added. After
-# the second, the counts cannot be met, as when an eigenvalue lies on the window's edge.
-_RESEED_AFTER, _GIVE_UP_AFTER = 4, 24
+# missing eigenvalues has not changed for so many steps, random vectors are added.
+_RESEED_AFTER = 4
 _PROBES = 8  # the real right-hand sides of one pass over the factors
 
 
@@ -82,33 +81,28 @@ class Lanczos:
         )
         self.bound.remainder = state.remainder or 0.0
 
-    def _inertia(self, weights: Array) -> int | None:
-        count = self._engine.factor_real(weights, self.shifts.frequency)
-        log.info(
-            "factorization %d at %s",
-            self._engine.solver.factorizations,
-            f"{self.shifts.frequency:.6g}",
-        )
-        return count
-
     def count(self, ends: Array) -> bool:
         """Counts the eigenvalues between two real combinations. Says whether the solver could."""
-        if not self._engine.solver.real:
+        engine, negative = self._engine, []
+        if not engine.solver.real:
             return False
-        negative = []
-        for weights in (*ends, np.array(self.state.weights)):
-            if (found := self._inertia(weights)) is None:
+        for weights in ends:
+            if (found := engine.count(weights, self.shifts.frequency)) is None:
                 return False
             negative.append(found)
-        self.state.ends, self.state.negative, self._factored = ends.tolist(), negative, True
+        self._factored = False
+        if (found := self._factor()) is None:
+            return False
+        self.state.ends, self.state.negative = ends.tolist(), [*negative, found]
         if self._started:
             self._update()
         return True
 
-    def _factor(self) -> None:
-        if not self._factored:
-            self._inertia(np.array(self.state.weights))
-            self._factored = True
+    def _factor(self) -> int | None:
+        """Returns the inertia of ``S``."""
+        factor = self._engine.count if self._factored else self._engine.factor_real
+        self._factored = True
+        return factor(np.array(self.state.weights), self.shifts.frequency)
 
     def step(self) -> bool:
         """Adds a block. Says whether the eigenvalues that were counted may still be found."""
@@ -116,7 +110,7 @@ class Lanczos:
         if self.bound is not None and state.ends:
             self._missing.append(missing := self.bound.ritz.missing)
             unchanged = len(self._missing) - np.flatnonzero(np.diff(self._missing, prepend=-1))[-1]
-            if missing and unchanged > _GIVE_UP_AFTER:
+            if missing and unchanged > 2 * PATIENCE:  # as with an eigenvalue on the window's edge
                 return False
             seeds = min(missing, engine.width) * (unchanged % _RESEED_AFTER == 0)
         self._factor()
@@ -154,11 +148,12 @@ class Lanczos:
         return state.remainder
 
 
-def grow(process: Lanczos, is_enough: Callable[[Bound], bool], steps: int) -> bool:
-    """Takes at most so many steps, until the bound is enough. Says whether it is."""
+def grow(process: Lanczos, error: Callable[[Bound], float], goal: float, steps: int) -> float:
+    """Takes at most so many steps, until the ``error`` meets the goal or stalls. Returns it."""
+    history = [np.inf]
     for taken in range(steps + 1):
-        if process.bound is not None and process.bound.size and is_enough(process.bound):
-            return True
-        if taken == steps or not process.step():
+        if process.bound is not None and process.bound.size:
+            history.append(error(process.bound))
+        if history[-1] <= goal or taken == steps or stalled(history) or not process.step():
             break
-    return False
+    return history[-1]

@@ -80,29 +80,36 @@ class _Search:
         """
         lo, hi = span(region)
         if 0 < _WIDE * lo < hi and self._room() and (halves := _halves(region)):
-            return [part for half in halves for part in self.sweep(half)]
+            return self._each_of(halves)
         self.tries += 1
         basis = self.engine.begin(*typical(region), balanced)
         replaceable = self._room() and (bool(_halves(region)) or not balanced)
         result, is_limited = self._with_one_basis(region, balanced, replaceable)
-        options = [] if result is None else [[_Part(region, result, basis)]]
-        start = None if result is None else result.start
+        options, start = [[_Part(region, result, basis)]], result.start
         # What looks like a singular point at 0 is one, unless a lower band gets closer to it.
-        settled = result and start and start > before / 3 and result.error <= self.goal.tol
-        if result and (settled or not (is_limited and self._room())):
+        settled = start is not None and start > before / 3 and result.error <= self.goal.tol
+        if settled or not (is_limited and self._room()):
             return options[0]
         if halves := _halves(region, start):
             again = balanced or self.tries > 1
-            options.append(
-                [part for half in halves for part in self.sweep(half, again, start or before)]
-            )
+            options.append(self._each_of(halves, again, start or before))
         else:
             options.append(self.sweep(region, balanced=True))
         return min(options, key=lambda parts: _rank(parts, self.goal.tol))
 
+    def _each_of(
+        self, halves: list[Segment], balanced: bool = False, before: float = np.inf
+    ) -> list[_Part]:
+        """The first must leave the second some steps."""
+        reserve = min(_STEPS_OF_A_PART, (self.cap - self.engine.steps) // 2)
+        self.cap -= reserve
+        parts = self.sweep(halves[0], balanced, before)
+        self.cap += reserve
+        return parts + self.sweep(halves[1], balanced, before)
+
     def _with_one_basis(
         self, region: Region, balanced: bool, replaceable: bool
-    ) -> tuple[Approximation | None, bool]:
+    ) -> tuple[Approximation, bool]:
         """By Lanczos where that gives a bound, and by rational Krylov for whatever is left.
 
         Also says whether another projection may do better.
@@ -116,16 +123,20 @@ class _Search:
             bound = proved_bound(engine, region, goal.tol, features, stored, self.cap)
             if not stored and engine.size > size:
                 earlier = np.array([middle(region)])
-        if bound is not None and not goal.output_tol:
+        results = []
+        if bound is not None:
             solver = ReducedSolver(engine.reduced(), *interior(region))
             examined = Examination.of(solver, engine.output_map(), region, features, goal.tol)
-            found, bound = examined.approximation(goal, np.zeros(0), earlier, bound), None
-            if found.error <= goal.tol:
-                return found, False
+            results.append(examined.approximation(goal, np.zeros(0), earlier, bound))
+            if results[0].error > goal.tol:
+                bound = None
+            elif not goal.output_tol:
+                return results[0], False
         steps = Steps(engine, region, goal.tol, self.recycle, self.cap, earlier)
         method = RationalKrylov(engine, region, goal, features, steps)
-        result = method.run(replaceable, bound)
-        return result, result is None or (replaceable and method.is_limited_by_projection(result))
+        results.insert(0, method.run(replaceable, bound))
+        best = min(results, key=lambda found: max(found.error, goal.tol))
+        return best, replaceable and method.is_limited_by_projection(best)
 
 
 def _without_layer_modes(engine: "AffineEngine", part: _Part) -> Approximation:
@@ -177,5 +188,6 @@ def joined(parts: list[tuple[Region, Approximation, int]]) -> Approximation:
         function,
         **columns,
         start=parts[0][1].start,
+        sensitivity=max(found.sensitivity for _, found, _ in parts),
         is_bound=all(found.is_bound for _, found, _ in parts),
     )

@@ -76,8 +76,8 @@ def proved_bound(
 ) -> Bound | None:
     """Enlarges the basis until the bound meets its share of ``tol`` on a grid and on every peak.
 
-    It returns None if ``cap`` steps in all do not, if rounding errors leave too much of the error,
-    or if the process breaks down: the shift may be an eigenvalue, or the energy only semi-definite.
+    The bound is larger if it stalls, or if ``cap`` steps in all are too few. There is none if the
+    process breaks down: the shift may be an eigenvalue, or the energy only semi-definite.
     """
     with suppress(SampleFailure, np.linalg.LinAlgError):
         if process := _start(engine, band, tol, stored):
@@ -88,12 +88,13 @@ def proved_bound(
 def _grown(process: Lanczos, tol: float, features: Features, steps: int) -> Bound | None:
     whole, share, points = process.shifts.band, _BOUND_SHARE * tol, np.zeros(0)
 
-    def is_enough(bound: Bound) -> bool:
+    def error(bound: Bound) -> float:
         nonlocal points
         band = regular_part(ReducedSolver(process.model), whole, tol)
         assert isinstance(band, Segment)
         # Few points show that the basis is too small, which it is at every step but the last.
-        if (worst := bound(band.grid(_GRID // 4)).max() - bound.remainder) <= share:
+        points = band.grid(_GRID // 4)
+        if (worst := bound(points).max() - bound.remainder) <= share:
             poles = galerkin_poles(bound, band)
             points = np.concatenate(
                 [band.grid(_GRID), band.lookouts(features.kinks, poles), features.narrow]
@@ -101,7 +102,9 @@ def _grown(process: Lanczos, tol: float, features: Features, steps: int) -> Boun
             points = sighted(band, poles, points[band.contains(points)])
             worst = bound(points).max() - bound.remainder
         report_step(process.steps, "error bound", worst)
-        return bool(worst <= share)
+        return float(worst)
 
-    met = grow(process, is_enough, steps) and process.measure_remainder(points) <= share
-    return process.bound if met else None
+    if grow(process, error, share, steps) >= 1:
+        return None
+    process.measure_remainder(points)
+    return process.bound

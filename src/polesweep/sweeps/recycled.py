@@ -31,8 +31,8 @@ _MODEL_SHARE = 0.6  # of the tolerance; the rest is for interpolation and roundi
 # The points that steer every step, and those on which the random load must pass as well.
 _COARSE, _FINE = 24, 96
 _WATCHED = 16  # of the other failing points; neighbours fail for one reason
-# Where the projection's rounding errors exceed the tolerance by this factor, no interpolant is made
-# if another projection can take its place.
+# Where the projection's rounding errors exceed the tolerance by this factor, no more steps are
+# taken if another projection can take its place.
 _HOPELESS = 100
 _LOOSEST = 1e-2  # the interpolant of a model that has failed is still made to this tolerance
 
@@ -51,20 +51,20 @@ class RationalKrylov:
         self._bound: Bound | None = None
         self._update()
 
-    def run(self, replaceable: bool, bound: Bound | None = None) -> Approximation | None:
+    def run(self, replaceable: bool, bound: Bound | None = None) -> Approximation:
         """Enlarges the basis until the interpolant meets the goal, or no step helps.
 
-        It returns None if the sweep is ``replaceable`` and its rounding errors rule it out. With a
+        It ends early if the sweep is ``replaceable`` and its rounding errors rule it out. With a
         ``bound`` on the field's error, only the outputs can need more steps.
         """
         self._bound = bound
         watch = self._watch(self._coarse, self._coarse) or self._look_further(replaceable)
         while watch is not None:
             if not self._steps.take(self._solver, watch, self._excess):
-                return self._give_up(replaceable)
+                return self._give_up()
             self._update()
             watch = self._steps.review(watch, self._excess) or self._look_further(replaceable)
-        return self._result
+        return self._result or self._give_up()
 
     def _look_further(self, replaceable: bool) -> Watch | None:
         """Looks for failing points on a fine grid, on the peaks, and then for the interpolant.
@@ -85,10 +85,8 @@ class RationalKrylov:
             if watch or goal.is_settled(before, result.checked):
                 return watch
 
-    def _give_up(self, replaceable: bool) -> Approximation | None:
+    def _give_up(self) -> Approximation:
         """The interpolant of the model as it is, to the accuracy that most of the band has."""
-        if replaceable and not self._steps.spent and self._is_hopeless(self._fine):
-            return None
         goal = self._goal
         reached = float(np.median(self._excess(self._coarse).max(axis=1))) * goal.tol
         loosened = replace(goal, tol=float(np.clip(reached, goal.tol, max(goal.tol, _LOOSEST))))

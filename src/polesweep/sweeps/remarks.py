@@ -33,9 +33,10 @@ _CAUSES = {
 def remarks(core: Core, plan: Plan) -> Iterator[str]:
     found = core.approximation
     if found.start is not None:
+        other = ", or its solution vanishes there" * (found.residues is None)
         yield (
-            "the problem is singular at 0, as that of a free body or a closed cavity is; the "
-            f"tolerance holds from {found.start:.3g} up"
+            f"the problem is singular at 0, as that of a free body or a closed cavity is{other}; "
+            f"the tolerance holds from {found.start:.3g} up"
         )
     if core.converged:
         return
@@ -49,6 +50,17 @@ def remarks(core: Core, plan: Plan) -> Iterator[str]:
         error = worst.max()
     reached = f"the estimated error reaches {error:.1e}"
     yield f"{what} is not met{_where(core)}: {reached}. {_mend(core, plan)}"
+
+
+def conditioning(core: Core) -> str | None:
+    """The tolerance is met for the matrices as they are stored, whose last digits may matter."""
+    if not core.converged or (change := core.approximation.sensitivity) <= (core.tol or 0):
+        return None
+    return (
+        f"the matrices are ill-conditioned: a change of their last digits can move the solution by "
+        f"{change:.0e}. The tolerance holds for the matrices as they are stored, and a plain "
+        "direct solve may differ by that much"
+    )
 
 
 def _where(core: Core) -> str:

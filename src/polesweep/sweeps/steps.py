@@ -12,16 +12,13 @@ from polesweep.rational.regions import Region, middle
 from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array
 from polesweep.support.progress import log, report_step
+from polesweep.support.stalling import SMALL, stalled
 from polesweep.sweeps import steering
 from polesweep.sweeps.sampler import aside
 
 if TYPE_CHECKING:
     from polesweep.engine.snapshots import AffineEngine
 
-# The sweep has stalled when this many steps, and one more for every four basis vectors, have not
-# lowered the missing digits by the share after it. A crowded band shows no progress until most of
-# its modes are in. An iteration that stops short always gains a little, so it must halve them.
-_PATIENCE, _PROGRESS, _INEXACT_PROGRESS = 60, 0.01, 0.5
 _FRUITLESS = 3  # factorizations in a row that add no vector; the basis has then stopped growing
 
 Excess = Callable[[Array], Array]
@@ -36,8 +33,9 @@ class Watch:
     near: Array = field(default_factory=lambda: np.zeros(0, dtype=int))  # the last step's targets
     # The missing digits before the factors in hand, and after each step with them.
     left: list[float] = field(default_factory=list)
-    least: float = np.inf  # the fewest that have been missing
-    since: int = 0  # the steps that were made by then
+    # After each step, the product of all the excesses, over the first such product.
+    history: list[float] = field(default_factory=list)
+    first: float = 0.0  # the logarithm of that
 
 
 class Steps:
@@ -110,12 +108,12 @@ class Steps:
         return watch if watch.excess.max() > 1 else None
 
     def _has_stalled(self, watch: Watch) -> bool:
-        inexact, steps = self._engine.solver.stopped_short, self._engine.steps
-        missing = steering.work(watch.excess)
-        if missing < (1 - (_INEXACT_PROGRESS if inexact else _PROGRESS)) * watch.least:
-            watch.least, watch.since = missing, steps
-        patience = _PATIENCE + (not inexact) * self._engine.size // 4
-        return self._fruitless >= _FRUITLESS or steps - watch.since > patience
+        digits = steering.work(watch.excess) * watch.excess.size
+        watch.first = watch.first or digits
+        watch.history.append(10 ** float(np.clip(digits - watch.first, -300, 300)))
+        # An iteration that stops short may never bring the error down at all.
+        is_late = watch.excess.max() * self._tol < SMALL or self._engine.solver.stopped_short
+        return self._fruitless >= _FRUITLESS or (is_late and stalled(watch.history, np.inf))
 
     def _renew_factors(self, watch: Watch, excess: Excess) -> None:
         watch.left = watch.left or [steering.work(watch.excess)]

@@ -20,8 +20,9 @@ from polesweep.parallel.job import end_job_on_error
 from polesweep.parallel.launcher import mismatch
 from polesweep.parallel.ranks import Comm, from_each, from_root, is_root
 from polesweep.parallel.threads import limited_threads
-from polesweep.rational.regions import Segment, middle, typical
+from polesweep.rational.regions import Region, Segment, middle, typical
 from polesweep.support.clock import Clock
+from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation, Core, Fields
 from polesweep.surrogate.result import Surrogate
 from polesweep.sweeps import identity
@@ -30,7 +31,7 @@ from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.greedy import greedy
 from polesweep.sweeps.parts import adaptive
 from polesweep.sweeps.plan import Plan, make_plan
-from polesweep.sweeps.remarks import remarks
+from polesweep.sweeps.remarks import conditioning, remarks
 from polesweep.sweeps.sharing import by_samples, by_sub_bands
 
 if TYPE_CHECKING:
@@ -97,11 +98,22 @@ def sweep(
             core, fields = _sweep_function(problem, plan, energy, groups, stored)
         else:
             stack.enter_context(limited_threads(groups.everyone))
-            core, fields = _sweep_system(system, plan, groups, stored)
+            core, fields = sweep_system(system, plan, groups, stored)
     if is_root(groups.everyone):
         for message in remarks(core, plan):
             warnings.warn(message, AccuracyWarning, stacklevel=2)
+        if note := conditioning(core):
+            log.warning("%s", note)
     return Surrogate(core, fields)
+
+
+def require_band(system: "System", region: Region) -> None:
+    """Refuses a region in which the terms of a case are not right."""
+    if system.band and not Segment(*system.band).contains(region.grid(1000)).all():
+        raise InputError(
+            f"the case's tables, layer or wave hold from {Segment(*system.band)} only; give "
+            "read_case the band that is to be swept"
+        )
 
 
 def _checked_system(problem: Any, plan: Plan, energy: Any, comm: Comm) -> "System":
@@ -110,11 +122,7 @@ def _checked_system(problem: Any, plan: Plan, energy: Any, comm: Comm) -> "Syste
     if energy is not None or comm is not None:
         raise InputError("a Problem has its own energy and comm; give them when you build it")
     system = system_of(problem)
-    if system.band and not Segment(*system.band).contains(plan.region.grid(1000)).all():
-        raise InputError(
-            f"the case's tables, layer or wave hold from {Segment(*system.band)} only; give "
-            "read_case the band that is to be swept"
-        )
+    require_band(system, plan.region)
     if plan.output_tol and not system.output_names:
         raise InputError("output_tol needs outputs; give the problem some")
     return system
@@ -148,7 +156,7 @@ def _stats(engine: Any, plan: Plan, groups: Groups, solves: tuple[int, int, int]
     }
 
 
-def _sweep_system(
+def sweep_system(
     system: "System", plan: Plan, groups: Groups, checkpoint: Checkpoint | None
 ) -> tuple[Core, Fields]:
     from polesweep.engine.snapshots import AffineEngine
@@ -167,7 +175,7 @@ def _sweep_system(
     solves = solver.factorizations, solver.back_substitutions, engine.steps - engine.replayed
     stats = _stats(engine, plan, groups, solves)
     stats["solver_stopped_short"] = any(groups.from_each(solver.stopped_short))
-    stats["error_is_bound"] = found.is_bound
+    stats["error_is_bound"], stats["sensitivity"] = found.is_bound, found.sensitivity
     stats["solvers"] = sorted(set().union(*groups.from_each(solver.used)))
     stats["out_of_steps"] = any(groups.from_each(engine.steps >= plan.cap)) and not plan.variant
     return Core(

@@ -32,14 +32,19 @@ _FINEST_FIT = 1e-14  # the barycentric formula loses this much to rounding
 _LOOSER = 100  # the factor between the tolerances of two fits of one model
 
 
+def _off_peak(points: Array, poles: Array) -> Array:
+    """What takes the gain of a sharp resonance out of the errors of a survey."""
+    gaps = np.abs(points[:, None] - poles) / (_PEAK * np.abs(poles)).clip(min=1e-300)
+    return gaps.min(axis=1, initial=1).clip(min=1e-16)[:, None, None]
+
+
 def data_floor(found: Survey, poles: Array) -> Array:
-    """The error that the last digit of the matrices leaves in any method's answer.
+    """The error from those last digits of the matrices that the projection has lost.
 
     The solution of the matrices as they are stored is still found beside a sharp resonance, so
     what the resonance adds to this is not counted.
     """
-    gaps = np.abs(found.points[:, None] - poles) / (_PEAK * np.abs(poles)).clip(min=1e-300)
-    return found.floor * gaps.min(axis=1, initial=1).clip(min=1e-16)[:, None, None]
+    return found.floor * _off_peak(found.points, poles)
 
 
 def attainable(allowed: Array, share: float, found: Survey, poles: Array) -> Array:
@@ -55,8 +60,8 @@ def regular_part(solver: ReducedSolver, region: Region, tol: float) -> Region:
         return region
     ladder = region.hi * np.append(0, np.geomspace(1e-6, 0.03, 28))
     found = survey(solver, ladder, np.zeros((solver.model.size, 0)))
-    errors = (found.floor + found.noise)[..., 0]
-    if found.floor[0].max() < 1e-3:  # noise alone would be the projection's fault
+    errors = (found.sensitivity + found.noise)[..., 0]
+    if found.sensitivity[0].max() < 1e-3:  # noise alone would be the projection's fault
         return region
     unsound = np.flatnonzero(errors[:-1, :-1].max(axis=1) > tol / 10)
     return Segment(ladder[unsound.max(initial=0) + 1], region.hi)
@@ -175,6 +180,9 @@ class Examination:
             errors[..., 1:],
             span(self.region)[0] if cut else None,
             is_bound=bound is not None,
+            sensitivity=float(
+                (found.sensitivity * _off_peak(points, self.modes.poles))[..., 0].max()
+            ),
             cause=max(terms, key=lambda name: terms[name][(*worst, 0)]),
         )
 

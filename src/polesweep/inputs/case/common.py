@@ -89,6 +89,9 @@ class Case(Section):
         """The entries that drive the problem."""
         return list(getattr(self, "load", []))
 
+    def is_loaded(self) -> bool:
+        return bool(self.sources())
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         names = Counter(output.name for output in getattr(self, "output", []))
@@ -104,12 +107,6 @@ class Case(Section):
 
 class MeshCase(Case):
     mesh: Mesh
-
-    @model_validator(mode="after")
-    def _loaded(self) -> Self:
-        if not self.sources():
-            raise InputError("nothing drives the model; add a [[load]]")
-        return self
 
 
 ENTRIES = (LISTED, Field(max_length=MOST_ENTRIES))

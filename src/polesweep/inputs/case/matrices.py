@@ -62,8 +62,11 @@ class MatrixCase(Case):
     load: Annotated[list[RowLoad], *ENTRIES] = []
     output: Annotated[list[RowOutput], *ENTRIES] = []
 
+    def is_loaded(self) -> bool:
+        return bool(self.matrices.B or self.load)
+
     @model_validator(mode="after")
-    def _loaded(self) -> Self:
-        if bool(self.matrices.B) == bool(self.load):
+    def _one_load(self) -> Self:
+        if self.matrices.B and self.load:
             raise InputError("give the load in one way: as B in [matrices], or as [[load]] rows")
         return self

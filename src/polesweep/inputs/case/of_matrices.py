@@ -111,6 +111,6 @@ def build(keys: MatrixCase, comm: Comm) -> Problem:
                 raise InputError(f"a row of {key} is named {output.name} already; rename it")
             outputs[output.name] = files.unit(output.row)
 
-    load: Terms = [(Power(0), loads if names or len(loads) > 1 else loads[0])]
+    load: Terms = [(Power(0), loads if names or len(loads) > 1 else next(iter(loads), None))]
     energy = files.operator("energy")
     return Problem(System(operators, load, energy, outputs, None, comm, labels=Labels(loads=names)))

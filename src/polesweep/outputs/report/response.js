@@ -1,4 +1,4 @@
-// Magnitude, phase and estimated error, over one frequency axis.
+// Magnitude, phase and error, over one frequency axis.
 
 const UNIT = prefixed(DATA.unit, DATA.response.points.at(-1));
 const inUnit = (values) => Array.from(values, (value) => value / UNIT.factor);
@@ -52,14 +52,14 @@ function curveTraces(state, index) {
 }
 
 function errorTraces() {
-  const { points, estimates, samples, tol } = DATA.errors;
+  const { kind, points, estimates, samples, tol } = DATA.errors;
   const common = { yaxis: "y3", showlegend: false };
   const lowest = estimates.reduce((a, b) => Math.min(a, b), tol ?? 1);
   const ends = inUnit([DATA.response.points[0], DATA.response.points.at(-1)]);
   return [
     { ...common, name: "estimate", x: inUnit(points), y: Array.from(estimates), mode: "lines",
       line: { color: SOFT, width: 1 },
-      hovertemplate: `%{x:.7~g} ${UNIT.name}<br>%{y:.1e}<extra>estimated error</extra>` },
+      hovertemplate: `%{x:.7~g} ${UNIT.name}<br>%{y:.1e}<extra>${kind}</extra>` },
     { ...common, name: "tolerance", x: ends, y: [tol, tol], mode: "lines", hoverinfo: "skip",
       line: { color: ALARM, width: 1, dash: "dash" } },
     { ...common, name: "samples", x: inUnit(samples), y: Array.from(samples, () => lowest),

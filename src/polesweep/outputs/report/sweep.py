@@ -11,7 +11,7 @@ from polesweep.outputs.report.encoding import packed
 from polesweep.outputs.report.modes import strongest_first
 from polesweep.outputs.report.page import Markup, fill, page, tile
 from polesweep.outputs.report.shapes import Shapes
-from polesweep.outputs.tables import resonance_rows
+from polesweep.outputs.tables import damping_ratios
 from polesweep.support.arrays import Array
 from polesweep.surrogate.parts import Core
 from polesweep.surrogate.result import Surrogate, parts_of
@@ -47,7 +47,8 @@ def _accuracy(core: Core) -> Markup:
     if core.output_tol is not None:
         detail += f", and {core.output_tol:g} for each output"
     value = format(error, ".1e" if error < 1 else ".2g") if np.isfinite(error) else "unknown"
-    return tile("Estimated relative error", value.replace("e-0", "e-"), detail.replace("e-0", "e-"))
+    title = "Proved error bound" if core.stats.get("error_is_bound") else "Estimated relative error"
+    return tile(title, value.replace("e-0", "e-"), detail.replace("e-0", "e-"))
 
 
 def _worst(estimates: Array) -> Array:
@@ -63,6 +64,7 @@ def _errors(core: Core) -> dict[str, Any]:
         ranges = [*ranges[:_MOST_RANGES], (ranges[_MOST_RANGES][0], ranges[-1][1])]
     return {
         "points": packed(found.checked[kept].real),
+        "kind": "error bound" if core.stats.get("error_is_bound") else "estimated error",
         "estimates": packed(np.nan_to_num(found.estimates[kept], nan=10).clip(1e-16, 10), "f4"),
         "samples": packed(np.unique(found.samples.real)),
         "tol": core.tol,
@@ -79,7 +81,7 @@ def _resonances(surrogate: Surrogate) -> dict[str, Any]:
     return {
         "re": packed(poles.real),
         "im": packed(poles.imag),
-        "damping": packed([row[1] for row in resonance_rows(surrogate)]),
+        "damping": packed(damping_ratios(surrogate.poles())),
         "strongest": int(strongest_first(surrogate)[0][0]) if len(poles) else None,
         "others": {"re": packed(others.real), "im": packed(others.imag)},
     }
@@ -92,7 +94,7 @@ def _caveats(surrogate: Surrogate) -> list[str]:
         notes.append(f"The problem is singular at 0, so the results begin at {begin}.")
     if core.stats.get("solver_stopped_short"):
         notes.append("An iterative solver ran out of iterations.")
-    if any(damping < 0 for _, damping, _ in resonance_rows(surrogate)):
+    if (damping_ratios(surrogate.poles()) < 0).any():
         notes.append(
             "A negative damping ratio means that the model is unstable, that its damping has the "
             "sign of exp(-iωt), or that the sweep has not converged there."
@@ -122,6 +124,11 @@ def report(
     labels, price = core.labels, cost(core.stats, points)
     curves, omissions = response(surrogate)
     doubt = "" if core.converged else "; some may be false or missing"
+    kind = (
+        "The relative error has a proved bound, to which an estimate of rounding errors is added."
+        if surrogate.error_is_bound
+        else "The error is estimated, not bounded."
+    )
     tiles = [
         _verdict(core),
         _accuracy(core),
@@ -129,8 +136,8 @@ def report(
         tile("Resonances", str(count), f"in the band, and excited by the load{doubt}"),
     ]
     notes = [
-        "The error is estimated, not bounded. It is that of the sweep against full solves of the "
-        "same model, and leaves out the error of the mesh.",
+        f"{kind} It is that of the sweep against full solves of the same model, and leaves out the "
+        "error of the mesh.",
         price.reckoning,
         *_caveats(surrogate),
         *omissions,

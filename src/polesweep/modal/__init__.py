@@ -1,0 +1,1 @@
+"""The modes of a problem in a band, whatever its load."""
