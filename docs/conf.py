@@ -21,7 +21,16 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 toc_object_entries_show_parents = "hide"
 
-_MADE_BY_FUNCTIONS = {"Design", "Family", "Problem", "Surrogate"}
+_MADE_BY_FUNCTIONS = {
+    "Design",
+    "Domain",
+    "Family",
+    "Modes",
+    "MultivariateSurrogate",
+    "Problem",
+    "StateSpace",
+    "Surrogate",
+}
 _OUTWARD = re.compile(r"(?<!!)(\[[^\]]*\])\((\.\./[^)#]*)[^)]*\)")
 
 

@@ -1,14 +1,18 @@
 """The examples in the manual run, and its links lead somewhere."""
 
+import doctest
+import inspect
 import logging
 import re
 import shlex
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.io import savemat
 
+import polesweep as ps
 from polesweep.inputs.case.reading import json_schema
 
 from commands import ROOT, columns, command
@@ -109,3 +113,23 @@ def test_every_key_is_in_the_reference():
 def test_links(page):
     links = re.findall(r"\]\(([^)#]+)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def public_callables():
+    for thing in map(partial(getattr, ps), ps.__all__):
+        members = inspect.getmembers(thing, inspect.isroutine) if inspect.isclass(thing) else []
+        yield from [thing] if inspect.isfunction(thing) else []
+        for name, member in members:
+            if name in vars(thing) and (name == "__call__" or not name.startswith("_")):
+                yield member
+
+
+@pytest.mark.parametrize("function", list(public_callables()), ids=lambda f: f.__qualname__)
+def test_a_public_docstring_names_each_argument_and_the_result_and_its_example_runs(function):
+    text, signature = inspect.getdoc(function), inspect.signature(function)
+    named = ", ".join(re.findall(r"^    ([\w, ]+): ", text, re.MULTILINE)).split(", ")
+    assert set(signature.parameters) - {"self"} <= set(named)
+    assert ("Returns:" in text) == (signature.return_annotation is not None)
+    names = dict(vars(inspect.getmodule(function)))
+    example = doctest.DocTestParser().get_doctest(text, names, function.__name__, None, 0)
+    assert not doctest.DocTestRunner().run(example).failed

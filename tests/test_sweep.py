@@ -76,10 +76,11 @@ def test_recycling_saves_factorizations():
     assert greedy.stats["factorizations"] == len(greedy.samples) > 12
 
 
-def test_a_crowded_band_with_cheap_factors_gets_new_ones_now_and_then():
-    string, band = String(n=400, eta=0.5), (100, 260)
+def test_a_crowded_band_with_cheap_factors_is_swept_in_slices():
+    string, band = String(n=400, eta=0.5), (100, 700)
     found = ps.sweep(string.problem(), band)
-    assert 3 <= found.stats["factorizations"] <= 1 + found.stats["steps"] / 5
+    assert found.error_is_bound
+    assert found.stats["bases"] >= 3
     assert errors(found, string, string.hard_points(band), string.K).max() <= 1e-6
     np.testing.assert_allclose(found.poles(), string.poles(band), rtol=1e-8)
 

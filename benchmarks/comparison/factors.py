@@ -9,6 +9,9 @@ import numpy as np
 from petsc4py import PETSc
 from scipy.sparse import csr_array
 
+from polesweep.solvers.mumps_binding import binding
+from polesweep.solvers.mumps_library import LibraryInstance
+from polesweep.solvers.operator import Operator
 from polesweep.support.arrays import Array
 
 from .case import Case, as_petsc
@@ -77,6 +80,32 @@ class Factors:
     def destroy(self) -> None:
         for part in (self._pc, self._matrix, self._load, self._solution):
             part.destroy()
+
+
+class RealFactors:
+    """Those of the undamped operator at mid-band, by the real MUMPS that polesweep calls."""
+
+    def __init__(self, case: Case) -> None:
+        library = binding(real=True)
+        assert library is not None, "the benchmark needs a stack with a real MUMPS"
+        operator = Operator(MPI.COMM_SELF, [case.operator(case.middle, damped=False)], True)
+        self._mumps = LibraryInstance(operator, library, real=True)
+        self._mumps.factor(np.ones(1), {"icntl_7": _ORDERINGS[best_ordering(case)]})
+        if (code := self._mumps.infog(1)) < 0:
+            raise RuntimeError(f"MUMPS failed with {code}")
+        self.back_substitutions = 0
+
+    def solve(self, load: Array) -> Array:
+        self.back_substitutions += 1
+        return self._mumps.solve(load.real[None])[0]
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """Two real back-substitutions count as one, as in polesweep."""
+        return 1, -(-self.back_substitutions // 2)
+
+    def destroy(self) -> None:
+        self._mumps.destroy()
 
 
 def full_solve(case: Case) -> float:

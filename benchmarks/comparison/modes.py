@@ -9,13 +9,13 @@ from slepc4py import SLEPc
 from polesweep.support.arrays import Array
 
 from .case import Case, as_petsc
-from .factors import Factors
+from .factors import RealFactors
 
 
 class _Inverse:
     """The shared LDL^T factors, as a preconditioner. The static correction needs them too."""
 
-    def __init__(self, factors: Factors) -> None:
+    def __init__(self, factors: RealFactors) -> None:
         self.factors = factors
 
     def apply(self, pc: PETSc.PC, load: PETSc.Vec, solution: PETSc.Vec) -> None:
@@ -26,8 +26,7 @@ class Modes:
     """Krylov-Schur with shift-and-invert at mid-band."""
 
     def __init__(self, case: Case) -> None:
-        self._case, self.factors = case, Factors(case)
-        self.factors.factor(case.operator(case.middle, damped=False))
+        self._case, self.factors = case, RealFactors(case)
         self._static = self.factors.solve(case.load).real
         self._matrices = as_petsc(case.stiffness), as_petsc(case.mass)
 

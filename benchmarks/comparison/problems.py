@@ -18,6 +18,7 @@ class Recipe(NamedTuple):
 
 PROBLEMS = {
     "fork": Recipe("fork", (None,), (4.0,), 32),
+    "fork4": Recipe("fork", (0.488,), (3.0,), 10),
     "fork10": Recipe("fork", (0.336,), (2.0,), 5),
     "room": Recipe("room", ((20, 16, 12), (20.0, 130.0)), ((5, 4, 3), (20.0, 80.0)), 24),
     "crowded": Recipe("membrane", ((128, 93), (20.0, 47.0)), ((16, 12), (10.0, 20.0)), 60),

@@ -12,17 +12,16 @@ from scipy.linalg import qr
 from polesweep.support.arrays import Array
 
 from .case import Case
-from .factors import Factors
+from .factors import Factors, RealFactors
 from .pymor_model import evaluator, full_model
 from .trial import Outcome, Trial
 
 Recurrence = tuple[Array, Callable[[Array], Array]]  # the first vector, and the step
 
 
-def _first_order(case: Case, factors: Factors) -> Recurrence:
+def _first_order(case: Case, factors: RealFactors) -> Recurrence:
     """Proportional damping leaves the Krylov space as it is, and so real."""
-    factors.factor(case.operator(case.middle, damped=False))
-    return factors.solve(case.load).real, lambda last: factors.solve(case.mass @ last).real
+    return factors.solve(case.load), lambda last: factors.solve(case.mass @ last)
 
 
 def _second_order(case: Case, factors: Factors) -> Recurrence:
@@ -53,8 +52,11 @@ def moment_matching(trial: Trial) -> Outcome:
     error estimate: a user would have to guess the number of moments.
     """
     case, resonances = trial.case, trial.truth.resonances
-    factors, full = Factors(case), full_model(case)
-    vector, step = (_first_order if case.proportional else _second_order)(case, factors)
+    factors, full = (RealFactors if case.proportional else Factors)(case), full_model(case)
+    if isinstance(factors, RealFactors):
+        vector, step = _first_order(case, factors)
+    else:
+        vector, step = _second_order(case, factors)
     most, checkpoint = 10 * resonances + 40, resonances
     space = NumpyVectorSpace(len(vector))
     krylov = space.empty()

@@ -11,8 +11,11 @@ from polesweep.errors import AccuracyWarning, InputError, SolveError
 
 if TYPE_CHECKING:
     from polesweep.analysis.galerkin import Galerkin
+    from polesweep.analysis.interpolate import interpolate
+    from polesweep.analysis.multivariate import MultivariateSurrogate
     from polesweep.analysis.residual import Residual
     from polesweep.inputs.cases import read_case
+    from polesweep.mesh.domain import Domain
     from polesweep.mesh.reading import read_mesh
     from polesweep.modal.modes import modes
     from polesweep.modal.result import Modes
@@ -25,20 +28,23 @@ if TYPE_CHECKING:
     from polesweep.rational.regions import Disk
     from polesweep.rational.samples import sample_points
     from polesweep.surrogate.result import Surrogate
-    from polesweep.sweeps.interpolate import interpolate
+    from polesweep.surrogate.state_space import StateSpace
     from polesweep.sweeps.sweep import sweep
 
 __all__ = [
     "AccuracyWarning",
     "Design",
     "Disk",
+    "Domain",
     "Family",
     "Galerkin",
     "InputError",
     "Modes",
+    "MultivariateSurrogate",
     "Problem",
     "Residual",
     "SolveError",
+    "StateSpace",
     "Surrogate",
     "convergence_rate",
     "green_potential",
@@ -56,15 +62,18 @@ __all__ = [
 _HOMES = {
     "Design": "parametric.family",
     "Disk": "rational.regions",
+    "Domain": "mesh.domain",
     "Family": "parametric.family",
     "Galerkin": "analysis.galerkin",
     "Modes": "modal.result",
+    "MultivariateSurrogate": "analysis.multivariate",
     "Problem": "problem.problem",
     "Residual": "analysis.residual",
+    "StateSpace": "surrogate.state_space",
     "Surrogate": "surrogate.result",
     "convergence_rate": "rational.potential",
     "green_potential": "rational.potential",
-    "interpolate": "sweeps.interpolate",
+    "interpolate": "analysis.interpolate",
     "load": "parametric.loading",
     "modes": "modal.modes",
     "probe": "problem.fenics.probes",

@@ -41,6 +41,9 @@ class Galerkin:
         problem: The problem that the surrogate stands for.
         surrogate: Gives the snapshots.
         size: Keep only this many dominant directions of the snapshots (POD).
+
+    Raises:
+        InputError: The surrogate is not of this problem, or ``size`` exceeds its basis.
     """
 
     def __init__(self, problem: Problem, surrogate: Surrogate, size: int | None = None) -> None:
@@ -68,12 +71,29 @@ class Galerkin:
         self._solver = ReducedSolver(self._model)
 
     def __call__(self, mu: Any) -> Array:
-        """The solution, in the shape that a `Surrogate` gives it."""
+        """The solution, in the shape that a `Surrogate` gives it.
+
+        Args:
+            mu: One frequency, or an array of them.
+
+        Returns:
+            This rank's rows.
+
+        Raises:
+            InputError: ``mu`` is not made of finite numbers.
+        """
         coordinates = self._solver.solve(numbers(mu, "the frequency").ravel())
         return self._core.shaped(self._fields.expand(coordinates), np.shape(mu))
 
     def poles(self) -> Array:
-        """The finite eigenvalues of the projected problem, which must be polynomial."""
+        """The finite eigenvalues of the projected problem, which must be polynomial.
+
+        Returns:
+            Complex frequencies, by ascending real part.
+
+        Raises:
+            InputError: The problem is not from `Problem.polynomial`.
+        """
         powers = exponents(self._model.thetas)
         if powers is None:
             raise InputError("only a problem from Problem.polynomial has its poles computed")

@@ -45,6 +45,9 @@ class Residual:
         approximant: A `Surrogate`, or for `exact` alone a `Galerkin` model.
         norm: ``"euclidean"``; ``"dual"``, for the dual of the energy norm; or a matrix or form
             ``N``, for ``sqrt(r^H N^-1 r)``. The mass matrix gives the paper's L2 norm.
+
+    Raises:
+        InputError: The approximant is not of this problem, or the norm is unknown.
     """
 
     def __init__(
@@ -93,7 +96,17 @@ class Residual:
         return slopes(self._system.thetas, region.center, region.radius) @ self._system.mixing
 
     def exact(self, mu: Any) -> Array:
-        """From the affine form of the residual."""
+        """From the affine form of the residual.
+
+        Args:
+            mu: One frequency, or an array of them.
+
+        Returns:
+            The relative residual, with the shape of ``mu``.
+
+        Raises:
+            InputError: ``mu`` is not made of finite numbers.
+        """
         return self._relative(mu, self._exact)
 
     def linear(self, mu: Any) -> Array:
@@ -101,17 +114,47 @@ class Residual:
 
         It is exact for an interpolant of ``(F0 + mu F1) u = f``. For any other problem ``F1`` is
         the operator's derivative at the center of the band, and the formula is a guess.
+
+        Args:
+            mu: One frequency, or an array of them.
+
+        Returns:
+            The relative residual, with the shape of ``mu``.
+
+        Raises:
+            InputError: The approximant is a `Galerkin` model.
         """
         images = np.tensordot(self._slopes, self._model.images, 1)
         return self._relative(mu, lambda at: np.linalg.norm(self._indicator(at) @ images, axis=-1))
 
     def bound(self, mu: Any) -> Array:
-        """``|F1| j(Q) |omega / Q|``, which is at least `linear`."""
+        """``|F1| j(Q) |omega / Q|``, which is at least `linear`.
+
+        Args:
+            mu: One frequency, or an array of them.
+
+        Returns:
+            The relative residual, with the shape of ``mu``.
+
+        Raises:
+            InputError: The approximant is a `Galerkin` model.
+        """
         gain = self._operator_norm
         return self._relative(mu, lambda at: gain * np.linalg.norm(self._indicator(at), axis=-1))
 
     def calibrated(self, mu: Any, at: complex) -> Array:
-        """``C |omega / Q|``, with ``C`` such that it is exact ``at`` one point, not a sample."""
+        """``C |omega / Q|``, with ``C`` such that it is exact ``at`` one point, not a sample.
+
+        Args:
+            mu: One frequency, or an array of them.
+            at: The frequency of the one exact residual.
+
+        Returns:
+            The relative residual, with the shape of ``mu``.
+
+        Raises:
+            InputError: ``at`` is a sample, or the approximant is a `Galerkin` model.
+        """
         point = numbers(at, "at").ravel()
         there = np.linalg.norm(self._indicator(point), axis=-1)
         if len(point) != 1 or not (np.isfinite(there) & (there > 0)).all():

@@ -114,6 +114,12 @@ def read_case(
         band: The one that will be swept, if it is not the file's. A case file's norm, absorbing
             layer and incoming wave are fitted to it.
         values: For a case with parameters, one for each, in the unit of its range.
+
+    Returns:
+        The `Problem`.
+
+    Raises:
+        InputError: The case is not found or has a mistake, which the message locates.
     """
 
     from polesweep.problem.problem import Problem

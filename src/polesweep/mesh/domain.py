@@ -34,13 +34,14 @@ _SLACK = 1e-6  # of the mesh's size; text formats round to about seven digits
 
 
 class Domain:
-    """A DOLFINx mesh in metres, whose parts can be selected. Every method is collective.
+    """A DOLFINx mesh in metres, whose parts can be selected. It comes from `read_mesh`.
 
     ``where`` is a group's name or number; ``{"box": [corner, corner]}``; a plane, ``{"x": 0}``
     or ``{"point": ..., "normal": ...}``; or a list of these, for their union. Indices are
-    local, ascending, and include ghosts.
+    local, ascending, and include ghosts. Every method is collective.
 
-    Args:
+    Attributes:
+        mesh: The ``dolfinx.mesh.Mesh``.
         groups: Those of the mesh's file.
         unit: That of the coordinates in a box or a plane.
     """
@@ -54,13 +55,33 @@ class Domain:
         self._ids: dict[tuple[str, str], int] = {}
 
     def cells(self, where: Where = None) -> Array:
-        """All by default. A box holds the cells whose midpoints are in it."""
+        """All by default. A box holds the cells whose midpoints are in it.
+
+        Args:
+            where: The selection, as the class describes it.
+
+        Returns:
+            The cells' indices.
+
+        Raises:
+            InputError: The selection is empty or names no group.
+        """
         if where is None:
             return np.arange(len(self._vertices(self._top)), dtype=np.int32)
         return self._union(where, self._top)[1]
 
     def facets(self, where: Where = None) -> Array:
-        """The outer boundary by default. Only a group may hold inner facets."""
+        """The outer boundary by default. Only a group may hold inner facets.
+
+        Args:
+            where: The selection, as the class describes it.
+
+        Returns:
+            The facets' indices.
+
+        Raises:
+            InputError: The selection is empty or names no group.
+        """
         return _indices(self._outer) if where is None else self._union(where, self._top - 1)[1]
 
     def entities(self, where: Where) -> tuple[int, Array]:
@@ -68,15 +89,44 @@ class Domain:
 
         A box, a plane or a node set gives the facets in it, failing those the edges, and failing
         those the vertices.
+
+        Args:
+            where: The selection, as the class describes it.
+
+        Returns:
+            The dimension, and the indices.
+
+        Raises:
+            InputError: The selection is empty or names no group.
         """
         return (self._top - 1, self.facets()) if where is None else self._union(where, None)
 
     def dx(self, where: Where = None) -> Any:
-        """The measure of ``cells(where)``. One form may hold any of this domain's measures."""
+        """The measure of ``cells(where)``. One form may hold any of this domain's measures.
+
+        Args:
+            where: The selection, as the class describes it.
+
+        Returns:
+            The UFL measure.
+
+        Raises:
+            InputError: The selection is empty or names no group.
+        """
         return self._measure("dx", where)
 
     def ds(self, where: Where = None) -> Any:
-        """The measure of ``facets(where)``, which must be outer ones."""
+        """The measure of ``facets(where)``, which must be outer ones.
+
+        Args:
+            where: The selection, as the class describes it.
+
+        Returns:
+            The UFL measure.
+
+        Raises:
+            InputError: The selection is empty or names no group.
+        """
         return self._measure("ds", where)
 
     def _measure(self, kind: str, where: Where) -> Any:

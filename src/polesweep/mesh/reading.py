@@ -46,6 +46,12 @@ def read_mesh(
         order: For a geometry, 1 for straight cells or 2 for curved ones; by default what it
             says, or 1. A finished mesh keeps its own.
         constants: For a ``.geo`` file, values that take the place of those it gives these names.
+
+    Returns:
+        The `Domain`.
+
+    Raises:
+        InputError: The file is missing or cannot be read, or the geometry cannot be meshed.
     """
     comm = MPI.COMM_WORLD if comm is None else comm
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(each) for each in path]

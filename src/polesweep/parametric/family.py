@@ -44,7 +44,11 @@ class Family:
         return self._outcome.error <= self._tol
 
     def error_estimate(self) -> float:
-        """Of the worst output's relative L2 error over the band, at the worst of the designs."""
+        """The worst output's relative L2 error over the band, at the worst of the designs.
+
+        Returns:
+            The estimate.
+        """
         return self._outcome.error
 
     @property
@@ -91,7 +95,17 @@ class Family:
         return points
 
     def at(self, /, **values: float) -> "Design":
-        """The response for one value of each parameter."""
+        """The response for one value of each parameter.
+
+        Args:
+            values: One for each parameter, by name.
+
+        Returns:
+            The `Design`.
+
+        Raises:
+            InputError: A parameter is missing or unknown.
+        """
         point = self._points(values)
         if point.ndim > 1:
             raise InputError("at takes one value for each parameter; follow takes arrays")
@@ -103,13 +117,29 @@ class Family:
         A mode keeps its place through a crossing, and is NaN where it is outside the band. The
         places ascend with frequency at the middle of the ranges. Where two modes veer, they trade
         shapes, and the place goes with the shape.
+
+        Args:
+            values: One for each parameter, by name.
+
+        Returns:
+            An array with the values' shape, and then an axis of modes.
+
+        Raises:
+            InputError: A parameter is missing or unknown.
         """
         points, atlas = self._points(values), self._atlas
         rows = [atlas.follow(point) for point in points.reshape(-1, points.shape[-1])]
         return np.array(rows, dtype=complex).reshape(*points.shape[:-1], atlas.mode_count)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one HDF5 file, which `load` opens. Collective."""
+        """Write one HDF5 file, which `load` opens. Collective.
+
+        Args:
+            path: The file's name.
+
+        Raises:
+            OSError: The file cannot be written.
+        """
         storage.save(Path(path), self._box, self._tol, self._outcome, self._fields, self._comm)
 
 
@@ -143,11 +173,25 @@ class Design:
         return values.reshape(np.shape(mu) + values.shape[1:])
 
     def poles(self) -> Array:
-        """The resonances in the band, by ascending real part."""
+        """The resonances in the band, by ascending real part.
+
+        Returns:
+            Complex frequencies.
+        """
         return np.sort(self._guess.poles[self._atlas.band.owns(self._guess.poles)])
 
     def outputs(self, mu: Any) -> Array:
-        """The problem's outputs, in the order of `Family.output_names`."""
+        """The problem's outputs, in the order of `Family.output_names`.
+
+        Args:
+            mu: One frequency, or an array of them.
+
+        Returns:
+            An array with the shape of ``mu``, and then an axis of outputs.
+
+        Raises:
+            InputError: The problem has no outputs, or ``mu`` is not made of finite numbers.
+        """
         if not self._atlas.samples[0].output_names:
             raise InputError("the problem has no outputs; give it some with outputs=")
         points = self._points(mu)
@@ -172,7 +216,17 @@ class Design:
         return sum(parts, start=next(parts))
 
     def __call__(self, mu: Any) -> Array:
-        """The solution: (n,) for a scalar, (m, n) for m values. Under MPI, this rank's rows."""
+        """The solution. Under MPI it has this rank's rows.
+
+        Args:
+            mu: One frequency, or an array of them.
+
+        Returns:
+            An array of shape (n,) for one frequency, and (m, n) for m of them.
+
+        Raises:
+            InputError: The family kept no fields, or its designs have different meshes.
+        """
         return self._shaped(self._rows(self._points(mu)), mu)
 
     def field(self, mu: complex, problem: Any = None) -> Any:
@@ -180,6 +234,16 @@ class Design:
 
         It is on the mesh of the middle of the ranges, or on that of ``problem``, which may be
         this design's own.
+
+        Args:
+            mu: One frequency.
+            problem: A `Problem` of the family, whose mesh is to carry the field.
+
+        Returns:
+            The function, or a list of them.
+
+        Raises:
+            InputError: The family kept no fields, or no function space is known.
         """
         if np.ndim(mu):
             raise InputError("field takes one frequency; call it once for each")

@@ -19,6 +19,12 @@ def load(path: str | os.PathLike[str], *, comm: Comm = None, problem: Any = None
             as saved the file, each gets back the rows that it had.
         problem: The `Problem` that was swept, or any of a family's, built again. The rows are then
             laid out as its unknowns are, and ``field`` works. It makes the call collective.
+
+    Returns:
+        The `Surrogate` or the `Family`.
+
+    Raises:
+        InputError: The file is missing, damaged, or from a later release.
     """
     if (file := find_family(Path(path))) is None:
         return result.load(path, comm=comm, problem=problem)

@@ -79,6 +79,13 @@ def sweep_parametric(
         across: A communicator that was split into groups, on each of which ``make_problem``
             builds. They take different samples, and each gets the whole family.
 
+    Returns:
+        The `Family`.
+
+    Raises:
+        InputError: An argument is not valid, or the designs' problems do not match.
+        SolveError: An operator cannot be factored.
+
     Warns:
         AccuracyWarning: The tolerance is not met. The family is still returned.
     """

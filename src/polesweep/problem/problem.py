@@ -45,6 +45,19 @@ class Problem:
                 every load case; where they drive the problem, the load may be None.
             comm: The ranks over which SciPy and NumPy matrices are spread; all by default. Forms
                 and PETSc matrices bring their own.
+
+        Returns:
+            The problem.
+
+        Raises:
+            InputError: An operand has the wrong shape or kind, a load is zero, or the energy is not
+                Hermitian.
+
+        Example:
+            >>> import numpy as np, polesweep as ps
+            >>> stiffness, mass = np.diag([1.0, 4.0, 9.0]), np.eye(3)
+            >>> ps.Problem.polynomial([stiffness, None, -mass], np.ones(3), energy=stiffness)
+            <Problem of 3 unknowns>
         """
         if not isinstance(operators, list | tuple):
             raise InputError("the operators must be a list, [F0, F1, ...]")
@@ -65,10 +78,24 @@ class Problem:
         """``sum_i theta_i(mu) F_i u = sum_j theta_j(mu) f_j``. Collective.
 
         Args:
-            operators: Pairs ``(theta, F)``; ``theta`` takes one frequency and gives one number.
-            loads: Pairs ``(theta, f)``.
+            operators: Pairs ``(theta, F)``; ``theta`` takes one frequency and gives one number. The
+                operands are those of `polynomial`.
+            loads: Pairs ``(theta, f)``. With none, the problem has `modes` but no response.
+            energy, outputs, bcs, comm: As for `polynomial`.
 
-        The operands and the other arguments are those of `polynomial`.
+        Returns:
+            The problem.
+
+        Raises:
+            InputError: An operand has the wrong shape or kind, a load is zero, or the energy is not
+                Hermitian.
+
+        Example:
+            >>> import numpy as np, polesweep as ps
+            >>> stiffness, mass = np.diag([1.0, 4.0, 9.0]), np.eye(3)
+            >>> terms = [(lambda mu: 1 + 0.1j * mu**0.5, stiffness), (lambda mu: -mu * mu, mass)]
+            >>> ps.Problem.affine(terms, [(lambda mu: mu**2, np.ones(3))])
+            <Problem of 3 unknowns>
         """
         absent = loads is None or (isinstance(loads, list | tuple) and not loads)
         forces = [(Power(0), None)] if absent else _pairs(loads, "loads")

@@ -1,4 +1,7 @@
-"""Rational functions in barycentric form, in one piece or in several."""
+"""Rational functions in barycentric form, in one piece or in several.
+
+See Berrut and Trefethen, Barycentric Lagrange interpolation, SIAM Review 46 (2004).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -83,7 +86,8 @@ class Rational:
     def nodal_ratio(self, points: Array) -> Array:
         """``|omega / Q|`` up to a constant: nodal polynomial over denominator.
 
-        It is the shape of the residual when the operator is linear in the frequency.
+        It is the shape of the residual when the operator is linear in the frequency; see the
+        paper's section 4.
         """
         with np.errstate(all="ignore"):
             size = 1 / np.abs(self._fractions(points) @ self.weights)
@@ -117,7 +121,11 @@ class Rational:
 
 
 def arrowhead_poles(nodes: Array, weights: Array) -> Array:
-    """The roots of ``sum_j weights_j / (mu - nodes_j)``, for distinct nodes."""
+    """The roots of ``sum_j weights_j / (mu - nodes_j)``, for distinct nodes.
+
+    The pencil is that of Nakatsukasa, Sète and Trefethen, The AAA algorithm for rational
+    approximation, SIAM J. Sci. Comput. 40 (2018).
+    """
     center = nodes.mean()
     radius = np.abs(nodes - center).max() or 1.0
     root = np.sqrt(weights.astype(complex) / np.abs(weights).max())

@@ -3,6 +3,11 @@
 With ``omega`` the nodal polynomial, a denominator ``Q`` is held as its weights ``b``: the
 coefficients of ``Q / omega`` in partial fractions. The leading coefficient of the interpolant of
 ``u Q``, whose norm the method minimizes, is then ``sum_j b_j u_j``.
+
+"The paper" is Pradovera, Interpolatory rational model order reduction of parametric problems
+lacking uniform inf-sup stability, SIAM J. Numer. Anal. 58 (2020). Its Definition 1, in section 2,
+gives the interpolant and the functional ``j(Q)``, and the steps after it the singular value
+problem.
 """
 
 import numpy as np
@@ -149,7 +154,7 @@ def _span(basis: Basis, recurrence: Array, nodes: Array) -> Array:
 def minimal_interpolant(
     nodes: Array, snapshots: Array, degree: int, basis: Basis, region: Region
 ) -> Rational:
-    """The paper's interpolant of type [S-1/degree].
+    """The interpolant of type [S-1/degree], as in the paper's Definition 1.
 
     Args:
         nodes: The S sample points. Repeats are adjacent.

@@ -1,4 +1,4 @@
-"""Minimal rational interpolation in several variables, by total degree."""
+"""Minimal rational interpolation in several variables, by total degree: the paper's section 5."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,8 @@
-"""The paper's a priori theory: how fast an interpolant converges as samples are added."""
+"""The paper's a priori theory: how fast an interpolant converges as samples are added.
+
+Section 3.1 defines the potential. Theorems 8 and 10 give the rates of the poles and of the
+interpolant for orthogonal residues, and Theorems 13 and 14 those for any residues.
+"""
 
 from typing import Any
 
@@ -14,6 +18,16 @@ def green_potential(band: Any, mu: Any) -> Array:
 
     With ``z = (mu - center) / radius``, it is ``radius * max(|z|, 1)`` for a disk, and
     ``radius * |z + sqrt(z^2 - 1)| / 2`` for a segment, with the root that makes it the larger.
+
+    Args:
+        band: ``(lo, hi)``, or a `Disk`.
+        mu: One point or an array.
+
+    Returns:
+        An array with the shape of ``mu``.
+
+    Raises:
+        InputError: The band is not a rising pair of numbers or a `Disk`.
     """
     region = as_region(band)
     z = (numbers(mu, "mu") - region.center) / region.radius + 0j
@@ -34,6 +48,12 @@ def convergence_rate(band: Any, poles: Any, degree: int, mu: Any) -> Array:
         poles: The true poles, or at least the ``degree + 1`` nearest to the band.
         degree: Of the denominator.
         mu: One point or an array.
+
+    Returns:
+        An array with the shape of ``mu``.
+
+    Raises:
+        InputError: There are no more poles than ``degree``, or the band is not valid.
     """
     potentials = np.sort(green_potential(band, numbers(poles, "poles").ravel()))
     if whole_number(degree, "degree", 0) >= len(potentials):

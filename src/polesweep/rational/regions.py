@@ -103,7 +103,15 @@ class Segment:
 
 @dataclass(frozen=True)
 class Disk:
-    """The complex frequencies within ``radius`` of ``center``; give it as a ``band``."""
+    """The complex frequencies within ``radius`` of ``center``; give it as a ``band``.
+
+    Args:
+        center: A real or complex number.
+        radius: A positive number.
+
+    Raises:
+        InputError: One of the two is not such a number.
+    """
 
     center: complex
     radius: float

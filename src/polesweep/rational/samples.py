@@ -1,4 +1,4 @@
-"""Sets of sample points."""
+"""Sets of sample points. The paper's Theorem 2 says why Fejér points are the ones to take."""
 
 from typing import Any
 
@@ -21,6 +21,16 @@ def sample_points(band: Any, count: int, kind: str = "fejer") -> Array:
         kind: ``"fejer"`` gives the Chebyshev nodes of a segment, the roots of unity on the rim of
             a disk, and approximate Fekete points of a box. ``"halton"`` gives quasi-random points
             inside, and more of them extend fewer.
+
+    Returns:
+        The points.
+
+    Raises:
+        InputError: The band, the count or the kind is not valid.
+
+    Example:
+        >>> sample_points((-1, 1), 3).round(3)
+        array([-0.866,  0.   ,  0.866])
     """
     count = whole_number(count, "the number of samples", 1)
     if kind not in ("fejer", "halton"):

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from polesweep.analysis.galerkin import Galerkin
+from polesweep.analysis.interpolate import interpolate
 from polesweep.analysis.residual import Residual
 from polesweep.rational.fit import join
 from polesweep.rational.samples import sample_points
@@ -14,7 +15,6 @@ from polesweep.studies.cache import Cache
 from polesweep.studies.fork_model import Fork, linear_variable
 from polesweep.support.arrays import Array
 from polesweep.surrogate.result import Surrogate, parts_of
-from polesweep.sweeps.interpolate import broken, interpolate
 from polesweep.sweeps.sweep import sweep
 
 ETAS, COUNTS, DEGREES = (0, 500), (21, 41), (10, 20, 30)
@@ -87,7 +87,7 @@ class Measures:
         seconds = whole.stats["seconds"]
         return {
             "errors": np.array([self._errors(approximant) for approximant in approximants]),
-            "broken": np.array([bool(broken(c.approximation, c.region)) for c in cores]),
+            "broken": np.array([bool(c.approximation.ill_conditioning(c.region)) for c in cores]),
             "seconds": seconds["factorization"]
             + seconds["back_substitution"] * np.array(counts) / counts[-1],
         }

@@ -10,6 +10,7 @@ import numpy as np
 from polesweep.parallel.ranks import Comm
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.dips import magnitudes
+from polesweep.rational.interpolate import ill_conditioning
 from polesweep.rational.regions import Region
 from polesweep.support.arrays import Array, mixed_product, ratio
 from polesweep.support.labels import Labels
@@ -38,6 +39,10 @@ class Approximation:
     @property
     def error(self) -> float:
         return float(self.estimates.max()) if len(self.estimates) else np.inf
+
+    def ill_conditioning(self, region: Region) -> str | None:
+        """Why an interpolant of the samples themselves cannot be trusted, if it cannot."""
+        return ill_conditioning(self.function.pieces[0], self.samples, self.snapshots, region)
 
 
 @dataclass(frozen=True)

@@ -113,12 +113,21 @@ class Surrogate:
         return points
 
     def __call__(self, mu: Any, *, derivative: int = 0) -> Array:
-        """The solution, of shape (n,) for one frequency and (m, n) for m of them.
+        """The solution, or a derivative of it.
 
-        Under MPI it has this rank's rows.
+        A derivative is exact for the rational function, but `tol` does not cover it: each order
+        loses some digits.
 
-        With ``derivative=k``, its k-th derivative with respect to ``mu``. That is exact for the
-        rational function, but `tol` does not cover it: each order loses some digits.
+        Args:
+            mu: One frequency, or an array of them.
+            derivative: The order of the derivative with respect to ``mu``.
+
+        Returns:
+            An array of shape (n,) for one frequency, and (m, n) for m of them. Under MPI it has
+            this rank's rows.
+
+        Raises:
+            InputError: ``mu`` is not made of finite numbers.
         """
         order = checked_order(derivative)
         coordinates = self._core.approximation.function.derivative(self._points(mu), order)
@@ -127,7 +136,14 @@ class Surrogate:
     def field(self, mu: complex) -> Any:
         """The solution at one frequency, as a ``dolfinx.fem.Function``. Collective.
 
-        With several load cases, a list of them.
+        Args:
+            mu: One frequency.
+
+        Returns:
+            The function, or with several load cases a list of them.
+
+        Raises:
+            InputError: The surrogate knows no function space, or ``mu`` is an array.
         """
         if self._fields.function is None:
             raise InputError(
@@ -141,11 +157,17 @@ class Surrogate:
         return functions if self._core.several_loads else functions[0]
 
     def outputs(self, mu: Any, *, derivative: int = 0) -> Array:
-        """The problem's outputs, in the order of `output_names`.
+        """The problem's outputs, at a cost that does not depend on the number of unknowns.
 
-        The cost does not depend on the number of unknowns.
+        Args:
+            mu: One frequency, or an array of them.
+            derivative: The order of the derivative with respect to ``mu``.
 
-        With ``derivative=k``, their k-th derivatives with respect to ``mu``.
+        Returns:
+            An array with the shape of ``mu``, and then an axis in the order of `output_names`.
+
+        Raises:
+            InputError: The problem has no outputs, or ``mu`` is not made of finite numbers.
         """
         if not self.output_names:
             raise InputError("the problem has no outputs; give it some with outputs=")
@@ -153,7 +175,17 @@ class Surrogate:
         return self._core.shaped(values, np.shape(mu))
 
     def norm(self, mu: Any) -> Array:
-        """The solution's energy norm."""
+        """The solution's energy norm.
+
+        Args:
+            mu: One frequency, or an array of them.
+
+        Returns:
+            An array with the shape of ``mu``.
+
+        Raises:
+            InputError: ``mu`` is not made of finite numbers.
+        """
         coordinates = self._core.approximation.function(self._points(mu))
         return self._core.shaped(np.linalg.norm(coordinates, axis=-1), np.shape(mu))
 
@@ -163,12 +195,25 @@ class Surrogate:
         After a sweep, these are the resonances in the band that the load excites. With
         ``verified=False``, and after `interpolate`, they are all the roots of the denominator,
         including those that only shape the background.
+
+        Args:
+            verified: Whether to keep the resonances alone.
+
+        Returns:
+            Complex frequencies. A damped one has a positive imaginary part.
         """
         approximation = self._core.approximation
         return np.sort(approximation.resonances if verified else approximation.function.poles)
 
     def residues(self, *, verified: bool = True) -> Array:
-        """For each of `poles`, the vector ``r`` for which ``u`` is close to ``r / (mu - pole)``."""
+        """For each of `poles`, the vector ``r`` for which ``u`` is close to ``r / (mu - pole)``.
+
+        Args:
+            verified: Whether to keep the resonances alone.
+
+        Returns:
+            An array with a row for each pole. Under MPI it has this rank's unknowns.
+        """
         coordinates = residue_coordinates(self, verified)
         return self._core.shaped(self._fields.expand(coordinates), (len(coordinates),))
 
@@ -189,6 +234,15 @@ class Surrogate:
 
         With several load cases it is that of the worst. It is infinite where nothing is known:
         outside the band, and after `interpolate`.
+
+        Args:
+            mu: One frequency or an array; by default the whole band.
+
+        Returns:
+            A number, or an array with the shape of ``mu``. See `error_is_bound` for its kind.
+
+        Raises:
+            InputError: ``mu`` is not made of finite numbers.
         """
         found = self._core.approximation
         if mu is None:
@@ -201,6 +255,15 @@ class Surrogate:
 
         Within 1e-4 (relative) of a frequency at which an output vanishes, the error is measured
         against the output's size that far away.
+
+        Args:
+            mu: One frequency, or an array of them.
+
+        Returns:
+            An array with the shape of `outputs`.
+
+        Raises:
+            InputError: The problem has no outputs, or ``mu`` is not made of finite numbers.
         """
         if not self.output_names:
             raise InputError("the problem has no outputs; give it some with outputs=")
@@ -215,6 +278,15 @@ class Surrogate:
         If the operator is linear in ``mu``, any norm of the residual is a constant times this, and
         one evaluation of the residual gives the constant. With orthogonal residues, the error is at
         most this over the distance to the nearest pole.
+
+        Args:
+            mu: One frequency, or an array of them.
+
+        Returns:
+            An array with the shape of ``mu``.
+
+        Raises:
+            InputError: ``mu`` is not made of finite numbers.
         """
         vectors = self._core.approximation.function.indicator(numbers(mu, "the frequency").ravel())
         return self._core.shaped(np.linalg.norm(vectors, axis=-1), np.shape(mu))
@@ -232,6 +304,9 @@ class Surrogate:
 
         Returns:
             The axes.
+
+        Raises:
+            InputError: An output has no such name, or the band is a disk.
         """
         return plot(self._core, outputs, ax, phase, style)
 
@@ -252,12 +327,22 @@ class Surrogate:
             An object with the arrays ``A``, ``B``, ``C`` and ``D``; ``error``, as measured against
             this surrogate; ``stability``, which is "stable", "marginally stable" or "unstable";
             and ``save(path)``, for a .mat or .npz file.
+
+        Raises:
+            InputError: The problem has no outputs, or the band is a disk.
         """
         with limited_threads():
             return state_space(self._core, tol, stable, angular)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one HDF5 file, which `load` opens. Collective."""
+        """Write one HDF5 file, which `load` opens. Collective.
+
+        Args:
+            path: The file's name.
+
+        Raises:
+            OSError: The file cannot be written.
+        """
         storage.save(Path(path), self._core, self._fields)
 
 

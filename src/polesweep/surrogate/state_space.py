@@ -48,7 +48,14 @@ class StateSpace:
         return f"<StateSpace of order {len(self.A)}: {self.stability}, error {self.error:.1e}>"
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a .mat or .npz file, with a variable for each field."""
+        """Write a .mat or .npz file, with a variable for each field.
+
+        Args:
+            path: The file's name.
+
+        Raises:
+            InputError: It has another suffix, or its folder does not exist.
+        """
         from scipy.io import savemat
 
         path = Path(path)

@@ -6,7 +6,6 @@ import numpy as np
 
 from polesweep.rational.regions import Segment
 from polesweep.surrogate.parts import Core
-from polesweep.sweeps.interpolate import broken
 from polesweep.sweeps.plan import Plan
 
 _MOST_PARTS = 4
@@ -73,7 +72,7 @@ def _where(core: Core) -> str:
 
 
 def _mend(core: Core, plan: Plan) -> str:
-    if plan.variant is not None and (reason := broken(core.approximation, plan.region)):
+    if plan.variant is not None and (reason := core.approximation.ill_conditioning(plan.region)):
         return reason[0].upper() + reason[1:]
     if core.stats.get("solver_stopped_short"):
         return "The linear solver stops short; allow it more iterations, or choose a stronger one"

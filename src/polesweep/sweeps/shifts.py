@@ -60,8 +60,9 @@ def damped_gains(shift: Array, weights: Array) -> Array:
 
 
 def window_ends(shift: Array, weights: Array) -> Array:
-    """The weights of two real matrices between which lie the shift and these rows of weights."""
-    offsets = np.append(_offsets(shift, weights), 0)
+    """The weights of two real matrices between which lie the shift and these ordered rows."""
+    offsets = np.unwrap(_offsets(shift, weights), period=np.pi)
+    offsets = np.append(offsets - np.pi * np.round((offsets.min() + offsets.max()) / 2 / np.pi), 0)
     margin = max(_MARGIN * np.ptp(offsets), _LEAST_MARGIN)
     angles = np.pi / 4 + np.array([offsets.min() - margin, offsets.max() + margin])
     return shift * np.column_stack([np.cos(angles), np.sin(angles)])

@@ -12,7 +12,7 @@ from polesweep.rational.regions import Region, middle
 from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array
 from polesweep.support.progress import log, report_step
-from polesweep.support.stalling import SMALL, stalled
+from polesweep.support.stalling import PATIENCE, SMALL, stalled
 from polesweep.sweeps import steering
 from polesweep.sweeps.sampler import aside
 
@@ -36,6 +36,7 @@ class Watch:
     # After each step, the product of all the excesses, over the first such product.
     history: list[float] = field(default_factory=list)
     first: float = 0.0  # the logarithm of that
+    is_retried: bool = False  # whether a stall has been met with new factors
 
 
 class Steps:
@@ -113,7 +114,12 @@ class Steps:
         watch.history.append(10 ** float(np.clip(digits - watch.first, -300, 300)))
         # An iteration that stops short may never bring the error down at all.
         is_late = watch.excess.max() * self._tol < SMALL or self._engine.solver.stopped_short
-        return self._fruitless >= _FRUITLESS or (is_late and stalled(watch.history, np.inf))
+        if is_late and stalled(watch.history, np.inf):
+            if watch.is_retried and len(watch.history) == 2 * PATIENCE:
+                return True
+            # The factors in hand may be too far from what is left, so new ones get a try.
+            watch.history, watch.is_retried, self._grew = watch.history[-PATIENCE:], True, False
+        return self._fruitless >= _FRUITLESS
 
     def _renew_factors(self, watch: Watch, excess: Excess) -> None:
         watch.left = watch.left or [steering.work(watch.excess)]

@@ -77,8 +77,24 @@ def sweep(
         across: A communicator that was split into groups, each of which has built the problem.
             They take different samples or sub-bands, and each gets the whole surrogate.
 
+    Returns:
+        The `Surrogate`.
+
+    Raises:
+        InputError: An argument is not valid, the problem has no load, a coefficient function fails
+            in the band, or the checkpoint is of another model.
+        SolveError: The operator cannot be factored.
+
     Warns:
         AccuracyWarning: The tolerance is not met. The best surrogate found is still returned.
+
+    Example:
+        >>> import numpy as np, polesweep as ps
+        >>> stiffness, mass = np.diag([1.0, 4.0, 9.0]), np.eye(3)
+        >>> problem = ps.Problem.polynomial([stiffness, 0.02j * mass, -mass], np.ones(3))
+        >>> surrogate = ps.sweep(problem, (0.5, 2.5))
+        >>> surrogate.converged, surrogate.poles().round(3)
+        (True, array([1.+0.01j, 2.+0.01j]))
     """
     variant = degree, basis, numerator_degree
     plan = make_plan(band, tol, method, samples, *variant, callable(problem), output_tol, solver)

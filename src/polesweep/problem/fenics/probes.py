@@ -28,6 +28,12 @@ def probe(space: Any, point: Any, component: int | None = None) -> Any:
         point: In the mesh's own coordinates; it may lie on the boundary.
         component: Which one, counted from 0, if the field is a vector. In a mixed space the count
             runs on through the parts.
+
+    Returns:
+        The vector.
+
+    Raises:
+        InputError: The point is outside the mesh, or the component is missing or too high.
     """
     if not isinstance(space, fem.FunctionSpace) or len(space.component()):
         raise InputError(

@@ -8,11 +8,10 @@ import numpy as np
 from polesweep.engine.basis import Basis
 from polesweep.engine.black_box import energy_product
 from polesweep.errors import AccuracyWarning, InputError
+from polesweep.rational.interpolate import BROKEN
 from polesweep.rational.multivariate import Interpolation, Quotient
 from polesweep.rational.total_degree import MOST_VARIABLES, dimension, highest_degree
 from polesweep.support.arrays import Array, numbers, whole_number
-
-BROKEN = 1e-4  # the relative error from rounding alone at which a construction has failed
 
 
 class MultivariateSurrogate:
@@ -27,7 +26,17 @@ class MultivariateSurrogate:
         return f"<MultivariateSurrogate of type {degrees} in {self._variables} variables>"
 
     def __call__(self, points: Any) -> Array:
-        """The solution: (n,) at one point, (m, n) at m rows. Several loads add a last axis."""
+        """The solution. Several loads add a last axis.
+
+        Args:
+            points: One point, or one in each row.
+
+        Returns:
+            An array of shape (n,) at one point, and (m, n) at m of them.
+
+        Raises:
+            InputError: A point has the wrong number of coordinates.
+        """
         points = numbers(points, "points")
         if points.shape[-1:] != (self._variables,):
             raise InputError(
@@ -44,6 +53,15 @@ class MultivariateSurrogate:
         """The denominator's roots in the first variable, at these values of the others.
 
         They are all given, by ascending real part. Those far from the points mean little.
+
+        Args:
+            others: A value for each variable after the first.
+
+        Returns:
+            The roots.
+
+        Raises:
+            InputError: There are too many values, or too few.
         """
         values = numbers(others, "the other variables")
         if values.shape != (self._variables - 1,):

@@ -4,20 +4,18 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
 
+from polesweep.analysis.multivariate import interpolate_several
 from polesweep.engine.basis import Basis
 from polesweep.engine.black_box import energy_product
 from polesweep.errors import AccuracyWarning, InputError
-from polesweep.rational.barycentric import powers_of
 from polesweep.rational.fit import join
-from polesweep.rational.minimal import rounding_gain
-from polesweep.rational.regions import DiskRegion, Region, Segment, as_region
+from polesweep.rational.interpolate import ill_conditioning, interpolant
+from polesweep.rational.regions import as_region
 from polesweep.rational.variant import as_variant
-from polesweep.support.arrays import Array, numbers
+from polesweep.support.arrays import numbers
 from polesweep.surrogate.parts import Approximation, Core, Fields
 from polesweep.surrogate.result import Surrogate
-from polesweep.sweeps.multivariate import BROKEN, interpolate_several
 
 
 def interpolate(
@@ -54,7 +52,10 @@ def interpolate(
         band: ``(lo, hi)`` or a `Disk`; by default, one that just holds the points.
 
     Returns:
-        A `Surrogate`. In several variables, a function of points, with the one method ``poles``.
+        A `Surrogate`, or in several variables a `MultivariateSurrogate`.
+
+    Raises:
+        InputError: The snapshots do not match the points, or a degree is too high for them.
 
     Warns:
         AccuracyWarning: Rounding errors in the snapshots are amplified so much that they show.
@@ -84,47 +85,16 @@ def interpolate(
             )
         return interpolate_several(points, snapshots, degree, numerator_degree, energy)
     variant = as_variant(len(points), degree, numerator_degree, basis)
-    order = np.argsort(points, kind="stable")
-    nodes, orders = points[order], powers_of(points[order]) - 1
     rows = np.atleast_3d(snapshots.reshape(len(points), 1) if snapshots.ndim == 1 else snapshots)
-    rows = rows[order].transpose(0, 2, 1)
-    region = _around(nodes, rows) if band is None else as_region(band)
-    rows = rows * np.exp(orders * np.log(region.radius) - gammaln(orders + 1))[:, None, None]
+    rows, given = rows.transpose(0, 2, 1), None if band is None else as_region(band)
     vectors = Basis(None, rows.shape[-1], energy_product(energy, rows.shape[-1]))
-    coordinates = vectors.add(rows.reshape(-1, rows.shape[-1])).reshape(*rows.shape[:2], -1)
-    if not vectors.size:
-        raise InputError("every snapshot is zero, so there is nothing to interpolate")
-    piece = variant.build(nodes, coordinates, region)
+    piece, nodes, coordinates, region = interpolant(points, rows, variant, given, vectors.add)
     nothing = np.zeros(0)
     found = Approximation(
         join([region], [piece]), nothing, nothing, piece.poles, nodes, coordinates
     )
-    if reason := broken(found, region):
+    if reason := ill_conditioning(piece, nodes, coordinates, region):
         warnings.warn(reason, AccuracyWarning, stacklevel=2)
     stats = {"method": "interpolate", "unknowns": rows.shape[-1], "basis_size": vectors.size}
     core = Core(found, region, None, snapshots.ndim == 3, (), np.zeros((vectors.size, 0)), stats)
     return Surrogate(core, Fields(None, vectors.vectors.copy(), np.arange(rows.shape[-1])))
-
-
-def _around(nodes: Array, rows: Array) -> Region:
-    if (nodes == nodes[0]).all():
-        # The growth of the derivatives tells the distance to the nearest pole.
-        sizes, last = np.abs(rows).max(axis=(1, 2)), len(nodes) - 1
-        known = last and sizes[0] and sizes[-1]
-        reach = (np.log(sizes[0]) - np.log(sizes[-1]) + gammaln(last + 1)) / last if known else 0
-        return DiskRegion(complex(nodes[0]), float(np.exp(reach)))
-    if not nodes.imag.any():
-        return Segment(float(nodes[0].real), float(nodes[-1].real))
-    return DiskRegion(complex(nodes.mean()), float(np.abs(nodes - nodes.mean()).max()))
-
-
-def broken(found: Approximation, region: Region) -> str | None:
-    """Why the construction cannot be trusted, if rounding errors have taken it over."""
-    gain = rounding_gain(found.function.pieces[0], found.samples, found.snapshots, region)
-    if gain * np.finfo(float).eps <= BROKEN:
-        return None
-    return (
-        f"the construction is ill-conditioned: it amplifies rounding errors in the snapshots "
-        f"{gain:.0e} times in part of the band ({region}). Use fewer derivatives at one point, "
-        "points that are better spread, or a narrower band"
-    )
