@@ -53,7 +53,8 @@ def test_the_bound_is_above_the_error_after_every_step(eta, seed):
     ratios = []
     for _ in range(14):
         process.step()
-        fields = engine.basis.combine(process.bound.solutions(points)[:, 0])
+        modal = process.bound.modal
+        fields = engine.basis.combine(modal.expanded(modal.solve(points))[:, 0])
         true, bound = energy_errors(string, fields, points), process.bound(points)[:, 0]
         assert (true <= bound + 1e-7).all()
         ratios += list((bound / true)[(true > 1e-7) & (bound < 1)])

@@ -13,6 +13,7 @@ Product = Callable[[Array], Array]
 
 # What is left of a vector, as a fraction of it, when it counts as lying in the span.
 _DEPENDENT = 2e-15
+_RESERVED = 2**24  # entries, at the start; they take no memory until they are written
 
 
 class Basis:
@@ -31,7 +32,10 @@ class Basis:
     ) -> None:
         """``product`` applies ``E``. ``rough`` does so more cheaply, and serves the first pass."""
         self._comm, self._product, self._rough = comm, product, rough
-        self._store = np.empty((16, rows), dtype=float if real else complex)
+        self._store = np.empty(
+            (int(np.clip(_RESERVED // max(rows, 1), 16, 512)), rows),
+            dtype=float if real else complex,
+        )
         self.size, self.orthonormal = 0, True
         self._clear = False  # whether one pass would have done for the last block
 
@@ -88,22 +92,29 @@ class Basis:
             coordinates.append(found)
         return stack_wide(coordinates)
 
-    def extend(self, block: Array) -> None:
-        """As `add`, with fewer products where the rows stand well clear of the span."""
+    def extend(self, block: Array, first: int = 0) -> None:
+        """As `add`, with fewer products where the rows stand well clear of the span.
+
+        The rows may be known to be all but orthogonal to the vectors before the ``first``.
+        """
         clear = []
-        for product in [self._product if self._clear else self._rough, self._product]:
-            images = block if product is None else product(block)
-            own = mixed_product(images.conj(), self.vectors.T), images.conj() @ block.T
-            overlaps, gram = np.hsplit(total(self._comm, np.hstack(own).conj()), [self.size])
+        once = self._clear and not first
+        for product, vectors in [
+            (self._product if once else self._rough, self.vectors[first:]),
+            (self._product, self.vectors),
+        ]:
+            images = (block if product is None else product(block)).conj()
+            own = mixed_product(images, vectors.T), mixed_product(images, block.T)
+            overlaps, gram = np.hsplit(total(self._comm, np.hstack(own).conj()), [len(vectors)])
             with np.errstate(all="ignore"):
                 lengths = np.sqrt(gram.diagonal().real)
                 left = (gram - overlaps @ overlaps.conj().T) / np.outer(lengths, lengths)
             least, mixing = from_root(self._comm, _whitening(left))
             if mixing is None:
                 break
-            block = (mixing / lengths) @ (block - overlaps @ self.vectors)
+            block = (mixing / lengths) @ (block - overlaps @ vectors)
             clear.append(least > 0.25)
-            if clear[-1] and product is self._product:
+            if clear[-1] and product is self._product and len(vectors) == self.size:
                 self._clear = clear[0]
                 for row in block:
                     self._append(row)

@@ -85,6 +85,20 @@ class Ledger:
         label |= {"at": [shift.real, shift.imag]} | ({"lanczos": lanczos} if lanczos else {})
         self.keep(label, block, names)
 
+    def keep_cuts(
+        self, part: Span, mu: float, cuts: list[float], none: Array, names: Names
+    ) -> None:
+        """A step with no vectors, which saves a resumed sweep the counts that found the cuts."""
+        label = {"band": self.band, "part": part, "balanced": False, "at": [mu, 0], "cuts": cuts}
+        self.keep(label, none, names)
+
+    def cuts(self, part: Span) -> list[float] | None:
+        """Where an earlier run of this band cut the part into slices, if it did."""
+        for label in (step.label for step in self._steps if "cuts" in step.label):
+            if (label["band"], label["part"]) == (list(self.band), list(part)):
+                return list(label["cuts"])
+        return None
+
     def vectors(
         self, part: Span, balanced: bool, names: Names
     ) -> Iterator[tuple[Array, complex, bool, dict[str, Any] | None]]:
@@ -102,7 +116,7 @@ class Ledger:
                 useful = (lo, hi) == part and label["balanced"] == balanced
             else:
                 useful = lo <= part[1] and hi >= part[0] and abs(hi) <= _ABOVE * np.abs(part).max()
-            if useful and self._checkpoint is not None:
+            if useful and "cuts" not in label and self._checkpoint is not None:
                 with self._clock.phase("checkpoint"):
                     block = self._checkpoint.read(step, names)
                 if block is not None:

@@ -8,12 +8,12 @@ from scipy.sparse import csr_array
 from polesweep.engine.basis import Basis
 from polesweep.parallel.ranks import numbered, total
 from polesweep.problem.balance import equation_weights
-from polesweep.problem.coefficients import Power
+from polesweep.problem.coefficients import Power, Remembered
 from polesweep.problem.system import System
 from polesweep.reduced.model import Reduced
 from polesweep.support.arrays import Array, stack_wide, widen
 
-_BLOCK = 8  # basis vectors projected at once
+_BLOCK = 12  # basis vectors projected at once
 _SKETCH = 128
 
 
@@ -50,6 +50,8 @@ class Projection:
     ) -> None:
         self._system, self._basis, self._norm = system, basis, norm
         self._has_random_load = random_load is not None
+        self._thetas = Remembered(system.thetas)
+        self._load_thetas = Remembered(system.load_thetas + [Power(0)] * self._has_random_load)
         terms, cases, rows = system.loads.shape
         self._load_rows = system.loads.reshape(terms * cases, rows)
         self._load_rows = self._load_rows if system.complex_loads else self._load_rows.real.copy()
@@ -90,9 +92,13 @@ class Projection:
         unsymmetric = [
             g for g, operator in enumerate(system.operators) if not (plain and operator.symmetric)
         ]
-        unknown = [g for g in range(len(self._operators)) if g >= len(images) or not identity[g]]
-        parts = [*map(self._balanced, images), *(change * block for change in self._changes)]
-        parts = [parts[g] for g in unknown]
+        # The last digits of a matrix whose products do not cancel, as a mass's do not, matter no
+        # more than the projection's own rounding errors. The first matrix stands for those.
+        changed = [g for g, term in enumerate(system.operators) if not g or term.has_cancelled]
+        unknown = [g for g, known in enumerate(identity) if not known]
+        parts = [self._balanced(images[g]) for g in unknown]
+        parts += [self._changes[g] * block for g in changed]
+        unknown += [len(images) + g for g in changed]
         parts += [system.operators[g].transposed(self._balanced(block)) for g in unsymmetric]
         self._fill(self._operators, new, parts, unknown, unsymmetric)
         if self._terms_of_sums is not None:
@@ -108,12 +114,13 @@ class Projection:
     ) -> None:
         """The new columns of the ``unknown`` matrices, and then the new rows of those in ``rows``.
 
-        Any other column is the identity's, and any other row is a column's transpose.
+        Any other column is the identity's, or zero for a change, and any other row is a column's
+        transpose.
         """
         count = len(parts[0])
         overlaps = self._basis.overlaps(np.concatenate(parts)).reshape(len(parts), count, -1)
         unit = np.eye(count, self._basis.size, new.start, dtype=overlaps.dtype)
-        columns = np.repeat(unit[None], len(matrices), axis=0)
+        columns = np.repeat([unit, 0 * unit], len(matrices) // 2, axis=0)
         columns[unknown] = overlaps[: len(unknown)]
         matrices[:, new, :] = columns.conj()
         matrices[rows, new, :] = overlaps[len(unknown) :].conj()
@@ -148,9 +155,9 @@ class Projection:
         # The products with a transpose are plain ones, and so are those that lift boundary values.
         exact = self._balance is None and not system.driven
         return Reduced(
-            system.thetas,
+            self._thetas,
             system.mixing,
-            system.load_thetas + [Power(0)] * self._has_random_load,
+            self._load_thetas,
             self._operators[:count],
             self._by_term(self._loads),
             np.ascontiguousarray(stacked if stacked.imag.any() else stacked.real),
@@ -159,6 +166,7 @@ class Projection:
             self._operators[count:],
             np.array([term.inexactness if exact else 1.0 for term in system.operators]),
             system.merged,
+            np.array([term.cancellation for term in system.operators]),
             self._magnitudes,
             system.layout.size,
         )

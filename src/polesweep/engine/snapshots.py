@@ -181,11 +181,13 @@ class AffineEngine:
         weights = self._system.weights(mu)
         if not self.real:
             return weights
+        if len(weights) != 2:
+            return weights.real
         return np.abs(weights) * [1, -1 if (weights[0] * weights[1].conj()).real < 0 else 1]
 
     def factor(self, mu: complex) -> None:
         """For `enrich`."""
-        self._shift = complex(mu)
+        self.shift = complex(mu)
         try:
             self.solver.factor(self.factored_weights(mu))
         except SolveError as error:
@@ -211,10 +213,12 @@ class AffineEngine:
         flat = keep(coordinates).reshape(len(loads) * len(system.operators), coordinates.shape[2])
         parts = self.basis.combine(flat).reshape(len(loads), len(system.operators), -1)
         for index, operator in enumerate(system.operators):
-            block = block - operator.symmetrized(parts[:, index])
+            block = block - (operator.symmetrized if operator.is_exact else operator)(
+                parts[:, index]
+            )
         return block
 
-    def _take_in(self, block: Array, lanczos: dict[str, Any] | None = None) -> None:
+    def _take_in(self, block: Array, lanczos: dict[str, Any] | None = None, first: int = 0) -> None:
         """One step: add the latest factors' answers to these loads, and store what is new."""
         self.steps += 1
         with unbroken(self._system.comm):
@@ -222,14 +226,12 @@ class AffineEngine:
             if len(block):
                 answers = self.solver.substitute(block)
                 with self.clock.phase("basis"):
-                    self.basis.extend(answers)
+                    self.basis.extend(answers, first)
             self._store(self.basis.vectors[old:], lanczos)
 
     def _store(self, block: Array, lanczos: dict[str, Any] | None) -> None:
         lanczos = lanczos and lanczos | {"size": self.basis.size}
-        self.ledger.keep_vectors(
-            self._part, self._balanced, self._shift, block, self.names, lanczos
-        )
+        self.ledger.keep_vectors(self._part, self._balanced, self.shift, block, self.names, lanczos)
 
     def enrich(self, loads: Array, coordinates: Array) -> None:
         """Add the latest factors' answers to some residuals, or to their real parts.
@@ -245,9 +247,11 @@ class AffineEngine:
                 block = np.concatenate([block, self._seeds(self.width - len(block))])
         self._take_in(block)
 
-    def factor_real(self, weights: Array, mu: float) -> int | None:
-        """For `expand`. Returns the inertia, if the solver tells it. ``mu`` labels the steps."""
-        self._shift = complex(mu)
+    def factor_real(self, weights: Array, mu: float) -> None:
+        """For `expand`, unless these factors are in hand. ``mu`` labels the steps."""
+        self.shift = complex(mu)
+        if self.solver.has_factors_of(weights):
+            return
         try:
             self.solver.factor(weights)
         except SolveError as error:
@@ -260,10 +264,9 @@ class AffineEngine:
         if is_root(system.comm):
             log.info("factorization %d at %.6g", self.solver.factorizations, mu)
         self._counts[tuple(weights)] = self.solver.inertia()
-        return self._counts[tuple(weights)]
 
     def count(self, weights: Array, mu: float) -> int | None:
-        """As `factor_real`, but a count that is known takes no factorization."""
+        """The inertia, if the solver tells it. A count that is known takes no factorization."""
         if tuple(weights) not in self._counts:
             self.factor_real(weights, mu)
         return self._counts[tuple(weights)]
@@ -288,7 +291,13 @@ class AffineEngine:
             seeds = max(self.width - len(block), 0) if first is None else seeds
             random = self._seeds(seeds)
             random /= max(from_each(system.comm, np.abs(random).max(initial=0))) or 1
-        self._take_in(np.concatenate([block, random]), state)
+        # By the three-term recurrence, the answers lean on the last two blocks alone.
+        recent = 0 if first is None or seeds else max(2 * first - self.basis.size, 0)
+        self._take_in(np.concatenate([block, random]), state, recent)
+
+    def keep_cuts(self, mu: float, cuts: list[float]) -> None:
+        """Store where the part in hand is cut into slices."""
+        self.ledger.keep_cuts(self._part, mu, cuts, self.basis.vectors[:0], self.names)
 
     def keep_state(self, state: dict[str, Any]) -> None:
         """Store the state of the Lanczos process, with no vectors."""

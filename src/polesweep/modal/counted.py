@@ -27,14 +27,12 @@ from polesweep.reduced.bound import Bound
 from polesweep.reduced.resonances import resonating
 from polesweep.support.arrays import Array
 from polesweep.support.clock import Clock
-from polesweep.support.progress import report_step
 from polesweep.sweeps.lanczos import Lanczos, grow
 from polesweep.sweeps.shifts import Shifts
+from polesweep.sweeps.slices import most_modes, slices
 
 Interval = tuple[float, float]
 
-_SLICE = 80  # the most modes in one; the dense work for each mode grows as the square of this
-_CLUSTER = 1e-6  # eigenvalues that are relatively closer than this are not cut apart
 # The relative residual that a Ritz pair should reach, and the one that it must. The eigenvalue's
 # error is about the square.
 _GOAL, _NEEDED = 1e-7, 1e-5
@@ -82,19 +80,16 @@ class _Slicer:
         raise _Uncounted
 
     def _cut(self, engine: AffineEngine, window: Interval) -> list[Interval]:
-        """The slices that have modes."""
-        lo, hi = window
-        counts = [
-            engine.count(self._dispersion.weights(end), float(self._dispersion.frequency(end)))
-            for end in window
-        ]
-        if counts[0] is None or counts[1] is None:
-            raise _Uncounted
-        self.counts[lo] = counts[0]
-        if abs(counts[1] - counts[0]) <= _SLICE or hi - lo < _CLUSTER * max(abs(lo), abs(hi)):
-            return [window]
-        cut = lo + (hi - lo) * (1 + OFF_ROUND) / 2
-        return self._cut(engine, (lo, cut)) + self._cut(engine, (cut, hi))
+        def below(end: float) -> int:
+            frequency = float(self._dispersion.frequency(end))
+            if (count := engine.count(self._dispersion.weights(end), frequency)) is None:
+                raise _Uncounted
+            self.counts[end] = count
+            return count
+
+        below(window[0])
+        most = most_modes(engine.solver.price(), self._system.layout.size)
+        return [(part.lo, part.hi) for part in slices(Segment(*window), below, most, power=1)]
 
     def _eigenpairs(self, engine: AffineEngine, window: Interval) -> tuple[Array, Array]:
         """The eigenvalues of one slice, and the coordinates of their modes in a new basis."""
@@ -106,13 +101,11 @@ class _Slicer:
         def error(bound: Bound) -> float:
             ritz = bound.ritz
             worst = (ritz.residuals / np.abs(ritz.values)).max(initial=0)
-            report_step(engine.steps, f"modes still missing {ritz.missing}, residual", worst)
             return np.inf if ritz.missing else float(worst)
 
         counted = process.count(np.array([dispersion.weights(end) for end in window]))
-        if not counted or grow(process, error, _GOAL, _MOST_STEPS) > _NEEDED:
+        if not counted or grow(process, error, _GOAL, _MOST_STEPS, "residual") > _NEEDED:
             raise _Uncounted
-        assert process.bound is not None
         assert engine.pencil is not None
         vectors = process.bound.ritz_coordinates()
         pair = vectors @ process.model.operators @ vectors.T

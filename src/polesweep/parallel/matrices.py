@@ -19,6 +19,9 @@ _CANCELS = 10.0  # rounding errors that a product may magnify before it is made 
 _SPLIT_ERROR = 2.0**-22  # the tails are 2^-25 of a row, and are multiplied plainly
 _ROWS = 2048
 
+# Head and tail, half of each entry whose mirror image was rounded to zero, and the asymmetry.
+_Split = tuple[csr_array, csr_array, csr_array | None, float]
+
 
 class Matrix:
     """A square matrix. Every method is collective, and takes and gives one vector a row."""
@@ -36,17 +39,21 @@ class Matrix:
         self._rows = csr_array((values, indices, rows.indptr), (rows.shape[0], self._halo.width))
         self.scales = np.ones(rows.shape[0]) if scales is None else scales
         self.entries: int = sum(from_each(comm, rows.nnz))
-        self._cancels = False
-        # The errors of `symmetrized` as a product with this matrix, over those of a plain product.
-        self.inexactness = 1.0
-        self._parts: dict[bool, tuple[csr_array, csr_array, csr_array | None]] = {}
+        self._cancels, self._tolerated = False, _CANCELS
+        self.cancellation = 0.0  # the most by which a plain product has magnified rounding errors
+        self._parts: dict[bool, _Split] = {}
 
     def with_scales(self, scales: Array) -> "Matrix":
         """The same matrix, in the same memory, for unknowns of other typical sizes."""
         other = copy(self)
         other.scales, other._cancels, other._parts = scales, False, {}
-        other.inexactness = 1.0
         vars(other).pop("sizes", None)
+        return other
+
+    def tolerating(self, factor: float) -> "Matrix":
+        """The same matrix, whose products may magnify rounding errors by this factor."""
+        other = copy(self)
+        other._cancels, other._tolerated, other.cancellation = False, max(factor, _CANCELS), 0.0
         return other
 
     def _with(self, values: Array) -> csr_array:
@@ -116,6 +123,21 @@ class Matrix:
         """
         return self._exactly(block, symmetrized=self.real and self.symmetric)
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether `accurate` and `symmetrized` have come to make their products exactly."""
+        return self._cancels
+
+    @property
+    def has_cancelled(self) -> bool:
+        """Whether a product so far has lost digits, or would have if it were plain."""
+        return self._cancels or self.cancellation > _CANCELS
+
+    @property
+    def inexactness(self) -> float:
+        """The errors of `symmetrized` as a product with this matrix, over those of a plain one."""
+        return self._parts[True][3] if self._cancels and True in self._parts else 1.0
+
     def _loses_digits(self, block: Array, images: Array) -> bool:
         """In a vector's energy. The rows' rounding errors are independent, so their squares add."""
         terms = np.abs(block)
@@ -125,7 +147,10 @@ class Matrix:
             terms *= self.sizes / self.scales
             terms /= np.where(left > 0, left, np.finfo(float).tiny)[:, None]
             squares = total(self.comm, np.einsum("ij,ij->i", terms, terms))
-        return any(from_each(self.comm, bool((squares > _CANCELS**2).any())))
+        factor = np.sqrt(max(from_each(self.comm, np.nan_to_num(squares).max(initial=0))))
+        if factor <= self._tolerated:
+            self.cancellation = max(self.cancellation, float(factor))
+        return bool(factor > self._tolerated)
 
     def _exactly(self, block: Array, symmetrized: bool) -> Array:
         if not self._cancels:
@@ -135,7 +160,7 @@ class Matrix:
                 return images
         if symmetrized not in self._parts:
             self._parts[symmetrized] = self._split(symmetrized)
-        head, tail, lonely = self._parts[symmetrized]
+        head, tail, lonely, _ = self._parts[symmetrized]
         scaled = self._halo.gather(block / self.scales)
         first = _head(scaled, np.abs(scaled).max(axis=1, initial=0)[:, None])
         small = _product(head, scaled - first) + _product(tail, scaled)
@@ -163,15 +188,15 @@ class Matrix:
         sums = total(self.comm, np.array([squares.sum(), len(squares)]))
         return float(np.clip(np.sqrt(sums[0] / sums[1]), _SPLIT_ERROR, 1))
 
-    def _split(self, symmetrized: bool) -> tuple[csr_array, csr_array, csr_array | None]:
-        """Head and tail, and half of each entry whose mirror image was rounded to zero."""
+    def _split(self, symmetrized: bool) -> _Split:
         rows, scales, lonely = self._rows, self._halo.gather(self.scales[None])[0], None
+        asymmetry = 1.0
         tail = self._mirrored() if symmetrized else rows.data.copy()
         if symmetrized:
             places = np.flatnonzero(tail == 0)
             where = np.searchsorted(rows.indptr, places, "right") - 1, rows.indices[places]
             lonely = csr_array((rows.data[places] / 2, where), rows.shape)
-            self.inexactness = self._asymmetry(tail)
+            asymmetry = self._asymmetry(tail)
         head, sizes = np.empty_like(tail), self.sizes
         for first in range(0, len(sizes), _ROWS):  # the factors are in memory by now
             starts = rows.indptr[first : first + _ROWS + 1]
@@ -180,7 +205,7 @@ class Matrix:
             values = rows.data[some] * factors
             head[some] = _head(values, np.repeat(sizes[first : first + _ROWS], np.diff(starts)))
             tail[some] = (values - head[some]) + (tail[some] * factors - values) / 2
-        return self._with(head), self._with(tail), lonely
+        return self._with(head), self._with(tail), lonely, asymmetry
 
 
 def _product(matrix: csr_array, block: Array) -> Array:

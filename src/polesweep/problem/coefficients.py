@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 from typing import Any
 
@@ -15,6 +16,7 @@ from polesweep.support.arrays import Array
 Theta = Callable[..., complex]
 
 _REFUSALS = (ArithmeticError, LookupError, TypeError, ValueError, Warning)
+_MANY = 12  # points, from which on a function is asked for all its values in one call
 
 
 class Known:
@@ -128,15 +130,44 @@ def _continued(theta: Theta, mu: complex) -> complex:
     return np.nan
 
 
+def _vectorized(theta: Theta, points: Array) -> Array | None:
+    """The function's answer to an array, if it takes one and agrees with its answers to numbers."""
+    if len(points) >= _MANY:
+        with suppress(Exception):  # a function that is written for numbers may fail in any way
+            values, some = np.asarray(theta(points.copy())), [0, len(points) // 3, -1]
+            alone = np.array([theta(mu) for mu in points[some].tolist()])
+            if (
+                values.shape == points.shape
+                and (abs(values[some] - alone) <= 1e-14 * abs(alone)).all()
+            ):
+                return values
+    return None
+
+
 def _at_once(theta: Theta, points: Array) -> Array | None:
     """The values, checked together and so several times faster; None if any needs a closer look."""
     if points.imag.any():
         return None
+    reals = points.real.astype(float)
     with warnings.catch_warnings(action="error"), suppress(*_REFUSALS):
-        values = np.array([theta(mu) for mu in points.real.astype(float).tolist()])
+        if (values := _vectorized(theta, reals)) is None:
+            values = np.array([theta(mu) for mu in reals.tolist()])
         if values.shape == points.shape and values.dtype.kind in "biufc":
             return values if np.isfinite(values).all() else None
     return None
+
+
+class Remembered(list[Theta]):
+    """Functions whose values `evaluate` keeps, if a user's is among them. It serves one sweep."""
+
+    def __init__(self, thetas: list[Theta]) -> None:
+        super().__init__(thetas)
+        ours = all(isinstance(theta, Known) for theta in thetas)
+        self.rows: dict[complex, Array] | None = None if ours else {}
+
+    @cached_property
+    def but_last(self) -> "Remembered":
+        return Remembered(self[:-1])
 
 
 def evaluate(thetas: list[Theta], points: Array, strictly: bool = True) -> Array:
@@ -144,6 +175,11 @@ def evaluate(thetas: list[Theta], points: Array, strictly: bool = True) -> Array
 
     Points that the user did not ask for are not taken ``strictly``, and may give NaN.
     """
+    if isinstance(thetas, Remembered) and thetas.rows is not None and strictly:
+        if fresh := [point for point in points.tolist() if point not in thetas.rows]:
+            thetas.rows |= dict(zip(fresh, evaluate(list(thetas), np.array(fresh)), strict=True))
+        rows = [thetas.rows[point] for point in points.tolist()]
+        return np.array(rows, dtype=complex).reshape(len(points), len(thetas))
     values = np.empty((len(points), len(thetas)), dtype=complex)
     for column, theta in zip(values.T, thetas, strict=True):
         if isinstance(theta, Known):

@@ -1,5 +1,6 @@
 """The assembled terms of a problem, spread over the ranks. Every method is collective."""
 
+from copy import copy
 from itertools import chain
 from typing import Any
 
@@ -147,6 +148,13 @@ class System:
     def norm(self, operand: Any, name: str) -> Matrix:
         """The matrix of an inner product on the unknowns."""
         return _checked_norm(Matrix(self.comm, self._norm_rows(operand, name), self.scales), name)
+
+    def tolerating(self, factor: float) -> "System":
+        """A copy whose products may magnify rounding errors by this factor."""
+        other, same = copy(self), {id(term): term.tolerating(factor) for term in self.operators}
+        other.operators = list(same.values())
+        other.energy = self.energy and (same.get(id(self.energy)) or self.energy.tolerating(factor))
+        return other
 
     def _values(self, thetas: list[Theta], mu: complex) -> Array:
         with together(self.comm):

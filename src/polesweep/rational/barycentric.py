@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import eigvals
 
 from polesweep.rational import series
-from polesweep.support.arrays import Array, ratio, widen
+from polesweep.support.arrays import Array, mixed_product, ratio, widen
 
 _BLOCK = 4096  # points evaluated at once
 
@@ -115,10 +115,6 @@ class Rational:
             slope = -(fractions * self.powers / offsets) @ self.weights
             return np.tensordot(fractions / slope[:, None], self.numerators, 1)
 
-    def mapped(self, matrix: Array) -> "Rational":
-        """The function whose values are these values times ``matrix``."""
-        return replace(self, numerators=widen(self.numerators, len(matrix)) @ matrix)
-
 
 def arrowhead_poles(nodes: Array, weights: Array) -> Array:
     """The roots of ``sum_j weights_j / (mu - nodes_j)``, for distinct nodes.
@@ -180,5 +176,11 @@ class Piecewise:
         own = [p.poles[self._owners(p.poles) == index] for index, p in enumerate(self.pieces)]
         return np.concatenate(own)
 
+    def transformed(self, linear: Callable[[Array], Array]) -> "Piecewise":
+        """The function whose values are a ``linear`` map of these."""
+        pieces = (replace(piece, numerators=linear(piece.numerators)) for piece in self.pieces)
+        return replace(self, pieces=tuple(pieces))
+
     def mapped(self, matrix: Array) -> "Piecewise":
-        return replace(self, pieces=tuple(piece.mapped(matrix) for piece in self.pieces))
+        """The function whose values are these values times ``matrix``."""
+        return self.transformed(lambda rows: mixed_product(rows, matrix[: rows.shape[-1]]))

@@ -1,17 +1,18 @@
 """Minimal rational interpolation of a function that is cheap to evaluate: the reduced model."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from polesweep.rational.barycentric import Piecewise, Rational
 from polesweep.rational.minimal import adaptive_interpolant
-from polesweep.rational.regions import Region, Segment, sighted
+from polesweep.rational.regions import OFF_ROUND, Region, Segment, sighted
 from polesweep.support.arrays import Array
 from polesweep.support.stalling import PATIENCE, SMALL, stalled
 
 _MOST_SPLITS = 60
+_NODES_PER_POLE = 1.4
 _POLES, _RATIO = 20, 100.0  # the most that a piece starts with: poles, and top over bottom
 
 
@@ -103,11 +104,22 @@ class _Pool:
         self._keep(np.append(np.ones(old, bool), failing & np.isfinite(values).all(axis=(1, 2))))
 
 
+def _first_nodes(region: Region, poles: Array | None) -> Array:
+    """Spread as the sharp poles are. Fewer seldom do, and each saves a pass of the loop."""
+    if poles is None or not isinstance(region, Segment):
+        return np.array([region.center])
+    sharp = poles.real[region.owns(poles) & (np.abs(poles.imag) < region.radius / _POLES)]
+    edges = np.union1d(sharp, [region.lo, region.hi])
+    count = int(np.clip(_NODES_PER_POLE * len(sharp), 1, most_nodes(region) - 2 * PATIENCE))
+    places = (np.arange(count) + 0.5 + OFF_ROUND) / count * (len(edges) - 1)
+    return np.interp(places, np.arange(len(edges)), edges)
+
+
 def _attempt(region: Region, target: Target, grid: int, seeds: Array) -> _Attempt:
     """Add the worst point of the pool as a node, until the error is small or stalls."""
-    pool = _Pool(region, target, grid)
     seeds = seeds[region.contains(seeds)][: most_nodes(region) - PATIENCE]
-    seeds = seeds if len(seeds) else np.array([region.center])
+    seeds = seeds if len(seeds) else _first_nodes(region, target.poles)
+    pool = _Pool(region, replace(target, hard=np.append(target.hard, seeds)), grid)
     chosen = np.unique(np.abs(pool.points - seeds[:, None]).argmin(axis=1)).tolist()
     history: list[float] = []
     probe_below = 1.0 if target.poles is not None else max(1, 1e-2 / target.tol)

@@ -33,8 +33,11 @@ from scipy.linalg import cholesky, eigh, solve_triangular
 
 from polesweep.problem.coefficients import evaluate
 from polesweep.problem.pencil import Pencil
+from polesweep.reduced.modal import Modal
 from polesweep.reduced.model import Reduced
 from polesweep.support.arrays import Array, mixed_product, ratio
+
+_CHUNK = 2**23  # points times cases times basis vectors that are taken at once
 
 
 @dataclass(frozen=True)
@@ -106,10 +109,10 @@ class Bound:
         self._to_basis = solve_triangular(root, np.eye(model.size), lower=True)
         shifted = self._to_basis @ np.tensordot(shift, model.operators, 1) @ self._to_basis.T
         self._inverse = np.linalg.inv(shifted)  # T
-        self._values, vectors = eigh(shifted[:size, :size], driver="evd")
-        self._modes = vectors.T @ self._to_basis[:size]
+        vectors = eigh(shifted[:size, :size], driver="evd")[1]
+        modes = vectors.T @ self._to_basis[:size, :size]
+        self.modal = Modal(model.leading(size), modes)
         self._coupling = vectors.T @ shifted[:size, size:]
-        self._loads = mixed_product(model.loads, self._modes.T)
         self._later_loads = mixed_product(model.loads, self._to_basis[size:].T)
         self._lengths = np.linalg.qr(self._inverse[:, size:], "r").T
 
@@ -139,25 +142,11 @@ class Bound:
         images = self.ritz.vectors @ self._inverse[: self.size]
         return images / np.linalg.norm(images, axis=1, keepdims=True) @ self._to_basis
 
-    @property
-    def galerkin_weights(self) -> Array:
-        """A row ``x`` for each Galerkin mode, which resonates where ``weights @ x = 0``."""
-        return np.column_stack([self._values, np.ones(self.size)]) @ self._change.T
-
-    def _modal(self, points: Array) -> tuple[Array, Array]:
-        """The solutions in the Galerkin modes, and their residuals' parts on the later vectors."""
-        (a, b), thetas = self.factors(points), evaluate(self.model.load_thetas, points)
-        with np.errstate(all="ignore"):
-            modal = (
-                np.tensordot(thetas, self._loads, 1)
-                / (np.outer(a, self._values) + b[:, None])[:, None]
-            )
-            coupled = a[:, None, None] * mixed_product(modal, self._coupling)
-        return modal, np.tensordot(thetas, self._later_loads, 1) - coupled
-
-    def solutions(self, points: Array) -> Array:
-        """Of shape (points, cases, basis size), and not refined."""
-        return mixed_product(self._modal(points)[0], self._modes)
+    def _residuals(self, points: Array, amplitudes: Array) -> Array:
+        """The parts of the Galerkin residuals on the later vectors; they have no others."""
+        loads = np.tensordot(evaluate(self.model.load_thetas, points), self._later_loads, 1)
+        coupled = self.modal.mapped(amplitudes, self._coupling)
+        return loads - self.factors(points)[0][:, None, None] * coupled
 
     def gains(self, points: Array) -> Array:
         """``gamma`` at each point: it bounds the error beside the Ritz vectors, over ``|z|``."""
@@ -169,10 +158,13 @@ class Bound:
 
         ``norms`` are those of the solutions, if they are at hand.
         """
-        (modal, residuals), (a, b) = self._modal(points), self.factors(points)
+        if len(points) > (most := 1 + _CHUNK // (self.model.loads.shape[1] * self.model.size)):
+            parts = (slice(start, start + most) for start in range(0, len(points), most))
+            return np.vstack([self(points[p], None if norms is None else norms[p]) for p in parts])
+        amplitudes, (a, b) = self.modal.solve(points), self.factors(points)
         with np.errstate(all="ignore"):
-            if norms is None:
-                norms = self.model.norms(mixed_product(modal, self._modes))
+            residuals = self._residuals(points, amplitudes)
+            norms = self.modal.norms(amplitudes) if norms is None else norms
             lengths = np.linalg.norm(mixed_product(residuals, self._lengths), axis=-1)
             errors = lengths / least_modulus(a, b)[:, None]
             if self._window is not None and not self.ritz.missing:

@@ -9,13 +9,14 @@ from functools import cache
 import numpy as np
 
 from polesweep.rational.barycentric import Piecewise, Rational
-from polesweep.reduced.model import weighted
+from polesweep.reduced.model import Reduced, weighted
 from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array, ratio, relative_distance, widen
 
 # The factor from a residual to an error is measured on a smaller model, and may be this much
 # larger for the present one.
 _SAFETY = 10.0
+_SUMS = 4  # the most right-hand sides on which each rounding error is tried
 _NEWEST = 8  # the vectors of about one step
 _CONTRAST = 10.0  # how much larger a residual shows that a model is much the worse of two
 
@@ -44,46 +45,32 @@ def _phases(size: int, draw: int) -> Array:
 def survey(solver: ReducedSolver, points: Array, outputs: Array, draw: int = 0) -> Survey:
     """``outputs`` has those of each basis vector."""
     model, parts = solver.model, []
-    precision = np.finfo(float).eps * (1 + model.unknowns**0.25 / 5)  # longer sums lose more
     phases = _phases(64 * (model.size // 64 + 1), draw)[: model.size, : model.size]
-    entries = np.abs(model.operators) + (0 if model.summands is None else np.abs(model.summands))
-    own, digits = precision * entries * phases, model.rounding.transpose(0, 2, 1)
+    changed = model.rounding.any(axis=(1, 2))
+    own, digits = model.entry_errors() * phases, model.rounding[changed].transpose(0, 2, 1).copy()
+    sums = np.arange(cases := model.loads.shape[1]) % _SUMS
+    mixing = (sums == np.arange(min(cases, _SUMS))[:, None]) * _phases(cases, draw)[0]
     for some, solutions, inverse in solver.chunks(points):
-        weights = model.weights(some)
+        weights, norms = model.weights(some), solver.reference_norms(some, solutions)
+        changes = [
+            (weights, own),
+            (model.departures(some)[:, changed], digits),
+            (weights[:, changed], digits),
+        ]
         with np.errstate(all="ignore"):
-            changes = (weights, own), (model.departures(some), digits), (weights, digits)
-            moved = [inverse(weighted(sizes, solutions, change)) for sizes, change in changes]
-        norms = solver.reference_norms(some, solutions)
-        parts.append([solutions, norms, *(model.relative(gaps, norms, outputs) for gaps in moved)])
+            # A sum of cases, each of unit norm, changes about as much as the worst does.
+            sizes = np.where(norms > 0, norms, np.inf)[..., None]
+            mixed = mixing @ (solutions / sizes)
+            moved = inverse(np.hstack([weighted(w, mixed, change) for w, change in changes]))
+        errors = model.relative(moved, np.ones(moved.shape[:2]), outputs)
+        parts.append([solutions, norms, *(each[:, sums] for each in np.split(errors, 3, axis=1))])
     return Survey(points, *map(np.concatenate, zip(*parts, strict=True)))
 
 
-class Surveyor:
-    """Surveys one model, and no point twice."""
-
-    def __init__(self, solver: ReducedSolver, outputs: Array) -> None:
-        self.solver, self.outputs = solver, outputs
-        self._known = survey(solver, np.zeros(0), outputs)
-
-    def __call__(self, points: Array, with_outputs: bool = True) -> Survey:
-        if len(fresh := np.setdiff1d(points, self._known.points)):
-            both = vars(self._known), vars(survey(self.solver, fresh, self.outputs))
-            self._known = Survey(*(np.concatenate([part[n] for part in both]) for n in both[0]))
-        known, columns = self._known, None if with_outputs else 1
-        order = np.argsort(known.points)
-        rows = order[np.searchsorted(known.points, points, sorter=order)]
-        errors = [part[rows, :, :columns] for part in (known.noise, known.floor, known.sensitivity)]
-        return Survey(points, known.solutions[rows], known.norms[rows], *errors)
-
-
-def surer_noise(solver: ReducedSolver, found: Survey, outputs: Array, tol: float) -> Array:
-    """One random change may spare a mode by chance. Where that could matter, try another."""
-    noise = found.noise.copy()
-    close = np.flatnonzero(noise[..., 0].max(axis=1) > tol / 100)
-    if len(close):
-        again = survey(solver, found.points[close], outputs, draw=1)
-        noise[close] = np.fmax(noise[close], again.noise)
-    return noise
+def typical_outputs(model: Reduced, outputs: Array) -> Array:
+    """Those of a vector of unit norm that looks like the newest ones, as the error does."""
+    lengths = model.norms(np.eye(model.size)[-_NEWEST:])[:, None]
+    return np.linalg.norm(ratio(np.abs(outputs[-_NEWEST:]), lengths), axis=0) / np.sqrt(_NEWEST)
 
 
 def galerkin_errors(solver: ReducedSolver, found: Survey, outputs: Array) -> tuple[Array, Array]:
@@ -123,11 +110,7 @@ def galerkin_errors(solver: ReducedSolver, found: Survey, outputs: Array) -> tup
         errors[rows] = np.maximum(errors[rows], np.nan_to_num(scaled, nan=np.inf, posinf=np.inf))
         open_[rows] &= ~final
         lag *= 2
-    # One gap may happen to spare an output. The error looks like the newest vectors, which do not.
-    newest = np.eye(model.size)[-_NEWEST:]
-    typical = np.linalg.norm(
-        ratio(np.abs(outputs[-_NEWEST:]), model.norms(newest)[:, None]), axis=0
-    ) / np.sqrt(_NEWEST)
+    typical = typical_outputs(model, outputs)  # one gap may happen to spare an output
     with np.errstate(invalid="ignore"):
         errors[..., 1:] = np.fmax(errors[..., 1:], errors[..., :1] * typical / 2)
     # A model that answers zero to a load that is not zero has learnt nothing about it.

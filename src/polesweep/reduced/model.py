@@ -1,20 +1,24 @@
 """A problem projected on a basis. It is small, and its methods do not communicate."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from polesweep.problem.coefficients import Theta, evaluate
+from polesweep.problem.coefficients import Power, Remembered, evaluate
+from polesweep.rational.dips import beside_zero
 from polesweep.support.arrays import Array, mixed_product, ratio, widen
+
+_COVERED = 10  # the cancellation in a product that `Reduced.precision` allows for
 
 
 @dataclass(frozen=True, eq=False)
 class Reduced:
     """``W`` is the basis, and ``G_i`` are the real matrices that the operator is made of."""
 
-    thetas: list[Theta]
+    thetas: Remembered
     mixing: Array  # from the thetas to the weights of the G_i
-    load_thetas: list[Theta]
+    load_thetas: Remembered
     operators: Array  # W^H G_i W: (matrices, size, size)
     loads: Array  # W^H f_j: (terms, cases, size)
     # G_i w_k, in coordinates whose length is a residual's norm: (matrices, size, rank)
@@ -26,6 +30,7 @@ class Reduced:
     # of the size of each theta: (matrices,) and (thetas, matrices).
     inexactness: Array
     merged: Array
+    cancellations: Array  # the factor by which the products with each G_i magnified rounding errors
     magnitudes: Array  # the norm that G_i w_k would have if nothing cancelled: (matrices, size)
     unknowns: int  # of the full problem
     # If the basis is not orthonormal in the problem's own norm, the coordinates of each vector in
@@ -35,6 +40,18 @@ class Reduced:
     @property
     def size(self) -> int:
         return self.operators.shape[-1]
+
+    @property
+    def precision(self) -> float:
+        """The relative rounding error of a projected entry. Longer sums lose more."""
+        return float(np.finfo(float).eps * (1 + self.unknowns**0.25 / 5))
+
+    def entry_errors(self) -> Array:
+        """The size of the rounding error in each entry of `operators`."""
+        sizes = np.abs(self.operators) + (0 if self.summands is None else np.abs(self.summands))
+        roots = np.sqrt(np.abs(self.operators.diagonal(axis1=1, axis2=2)))
+        plain = (np.finfo(float).eps * (self.cancellations - _COVERED).clip(min=0))[:, None] * roots
+        return self.precision * sizes + plain[:, :, None] * roots[:, None]
 
     def leading(self, size: int) -> "Reduced":
         """The projection on the first vectors of the basis alone."""
@@ -67,7 +84,8 @@ class Reduced:
             return ratio(np.concatenate(parts, -1), norms[..., None])
 
     def without_random_load(self) -> "Reduced":
-        return replace(self, loads=self.loads[:, :-1], load_images=self.load_images[:, :-1])
+        loads, images = self.loads[:-1, :-1], self.load_images[:-1, :-1]
+        return replace(self, load_thetas=self.load_thetas.but_last, loads=loads, load_images=images)
 
     def weights(self, points: Array, strictly: bool = True) -> Array:
         return evaluate(self.thetas, points, strictly) @ self.mixing
@@ -92,6 +110,23 @@ class Reduced:
         """
         thetas = evaluate(self.load_thetas, points, strictly=False)
         return np.linalg.norm(np.tensordot(thetas, self.load_images, 1), axis=-1)
+
+    def reference_norms(
+        self, points: Array, norms: Array, scale: float, norms_at: Callable[[Array], Array]
+    ) -> Array:
+        """What errors are relative to: the solutions' ``norms``, of shape (points, cases).
+
+        Beside a zero of a load it is the lesser of the norms a short way to either side.
+        """
+        if all(theta == Power(0) for theta in self.load_thetas) or not len(points):
+            return norms
+        sides = points + np.outer([-1, 1], beside_zero(points, scale))
+        # A side that is outside the band may have no value, and then does not count.
+        low = self.load_sizes(points) < np.fmin(*map(self.load_sizes, sides))
+        if len(rows := np.flatnonzero(low.any(axis=1))):
+            beside = np.fmin(*(norms_at(side[rows]) for side in sides))
+            norms[rows] = np.where(low[rows], np.fmax(norms[rows], beside), norms[rows])
+        return norms
 
     def residual_vectors(self, points: Array, coordinates: Array) -> Array:
         """``f - F W c`` for coordinates of shape (points, cases, size): (points, cases, rank)."""
@@ -119,9 +154,8 @@ class Reduced:
 
 def weighted(weights: Array, rows: Array, matrices: Array) -> Array:
     """``sum_i weights[p, i] rows[p] @ matrices[i]`` for each point ``p``."""
-    flat = rows.reshape(rows.shape[0] * rows.shape[1], rows.shape[2])
-    result = np.zeros((*rows.shape[:2], matrices.shape[2]), dtype=complex)
+    count, size, columns = matrices.shape
     with np.errstate(all="ignore"):
-        for column, matrix in zip(weights.T, matrices, strict=True):
-            result += column[:, None, None] * mixed_product(flat, matrix).reshape(result.shape)
-    return result
+        terms = weights[:, None, :, None] * rows[:, :, None]
+        stacked = terms.reshape(*rows.shape[:2], count * size)
+        return mixed_product(stacked, matrices.reshape(count * size, columns))

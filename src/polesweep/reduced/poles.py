@@ -1,5 +1,6 @@
 """The poles of a reduced problem, whether or not the load excites them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,20 +9,23 @@ import numpy as np
 from polesweep.problem.coefficients import exponents
 from polesweep.rational.fit import Target, fit, partition
 from polesweep.rational.regions import Region, Segment, interior
+from polesweep.reduced.modal import Modal
 from polesweep.reduced.solver import ReducedSolver, factored
 from polesweep.reduced.spectrum import Spectrum, decompose
 from polesweep.support.arrays import Array, ratio
 
-_GUESS_TOLERANCE = (
-    1e-5  # the tolerance of the random load's interpolant, whose poles start Newton's method
-)
+_GUESS_TOLERANCE = 1e-5  # of the random load's interpolant, whose poles start Newton's method
+_GRID = 96  # points from which it may start on a pencil
+_NEWTON_STEPS = 40  # enough to halve its way down to a pole far below the grid's first point
+# Newton's method ends at the first relative step. A noisy coefficient may stop it at the second.
+_SETTLED, _ROUGH = 1e-11, 1e-5
+_FAR = 4  # band radii; an iterate that goes further is given up
 
 
 @dataclass(frozen=True)
 class Modes:
     poles: Array  # ascending
-    vectors: Array
-    defects: Array  # how nearly the full operator's terms cancel on each vector
+    defects: Array  # how nearly the full operator's terms cancel on each one's mode
 
 
 def _eigenvalues(solver: ReducedSolver, spectrum: Spectrum, region: Region) -> tuple[Array, Array]:
@@ -94,17 +98,22 @@ def _backward_error(solver: ReducedSolver, pole: complex, vector: Array) -> floa
     return float(ratio(np.linalg.norm(terms.sum(axis=0)), np.linalg.norm(terms)))
 
 
+def _are_near(poles: Array, region: Region) -> Array:
+    """Whether each is near enough to the region to make a peak in it."""
+    nearest = region.nearest(poles)
+    beyond = np.abs(poles.real - nearest.real)
+    near = np.abs(poles - nearest) <= np.maximum(np.abs(nearest), region.radius / 8)
+    return near & (beyond <= 5 * np.abs(poles.imag) + 1e-2 * np.abs(poles) + 1e-3 * region.radius)
+
+
 def find_modes(solver: ReducedSolver, region: Region, kinks: Array) -> Modes:
-    """Those that are near enough to the region to make a peak in it."""
+    """Those near the region. The last load case of ``solver`` is the random load."""
     model, found = solver.model, []
     exact = exponents(model.thetas) is not None and solver.spectrum is not None
     poles, vectors = (
         _guesses(solver, region, kinks) if model.size else (np.zeros(0), np.zeros((0, 0)))
     )
-    nearest = region.nearest(poles)
-    beyond = np.abs(poles.real - nearest.real)
-    near = np.abs(poles - nearest) <= np.maximum(np.abs(nearest), region.radius / 8)
-    near &= beyond <= 5 * np.abs(poles.imag) + 1e-2 * np.abs(poles) + 1e-3 * region.radius
+    near = _are_near(poles, region)
     for pole, vector in zip(poles[near], vectors[near], strict=True):
         # A broad pole of the model that is none of the problem is not worth the work.
         rough = (
@@ -118,18 +127,57 @@ def find_modes(solver: ReducedSolver, region: Region, kinks: Array) -> Modes:
         better = None if rough or settled else _polished(solver, pole, vector, region.radius)
         if better is not None or exact:
             pole, vector = better or (pole, vector / np.linalg.norm(vector))
-            found.append((pole, vector, model.null_defect(pole, vector)))
-    found.sort(key=lambda mode: mode[2])
-    kept: list[tuple[complex, Array, float]] = []
-    for mode in found:
-        gaps = np.abs([other[0] - mode[0] for other in kept])
-        if not (gaps <= merging(mode[0])).any():
-            kept.append(mode)
-    kept.sort(key=lambda mode: mode[0].real)
-    poles = np.array([mode[0] for mode in kept], dtype=complex)
-    poles = np.where(np.abs(poles.imag) <= 1e-12 * np.abs(poles), poles.real, poles)
-    vectors = np.reshape([mode[1] for mode in kept], (len(kept), model.size))
-    return Modes(poles, vectors, np.array([mode[2] for mode in kept]))
+            found.append((pole, model.null_defect(pole, vector)))
+    return _distinct(found)
+
+
+def modal_poles(modal: Modal, band: Segment) -> tuple[Array, Array]:
+    """The poles near the band, and the index of each one's mode.
+
+    Newton's method starts at each point of a grid where a mode's terms cancel better than beside
+    it.
+    """
+    model, grid = modal.model, np.union1d(band.grid(_GRID), [band.lo, band.hi])
+    weights = model.weights(grid)
+    left = ratio(np.abs(weights @ modal.values), np.abs(weights) @ np.abs(modal.values))
+    padded = np.pad(left, [(1, 1), (0, 0)], constant_values=np.inf)
+    starts, indices = np.nonzero((left < padded[:-2]) & (left <= padded[2:]))
+    poles, changes = grid[starts] + 0j, np.ones(len(starts))
+    # A quadratic has no slope at 0, so a start there moves part of the way to the next point.
+    poles[poles == 0] = grid[np.abs(grid).argsort()[1]] / 2
+    with np.errstate(all="ignore"):
+        for _ in range(_NEWTON_STEPS):
+            moving = np.flatnonzero(
+                (changes > _SETTLED)
+                & (abs(poles - band.center) < _FAR * band.radius + abs(band.center))
+            )
+            at, values = poles[moving], modal.values[:, indices[moving]].T
+            step = 1e-7 * np.abs(at) * np.where(at.real > band.center, -1, 1)
+            here, beside = ((model.weights(x, False) * values).sum(axis=1) for x in (at, at + step))
+            change = here * step / (beside - here)
+            poles[moving], changes[moving] = at - change, np.abs(change / at)
+            if not (changes[moving] > _SETTLED).any():
+                break
+    kept = np.flatnonzero(changes < _ROUGH)
+    kept = kept[_are_near(poles[kept], band)]
+    return poles[kept], indices[kept]
+
+
+def modes_of(modal: Modal, band: Segment) -> Modes:
+    """As `find_modes`, for a pencil."""
+    found = zip(*modal_poles(modal, band), strict=True)
+    return _distinct([(pole, modal.model.null_defect(pole, modal.modes[j])) for pole, j in found])
+
+
+def _distinct(found: list[tuple[complex, float]]) -> Modes:
+    """Of the poles that make one peak, that with the least defect."""
+    kept: dict[complex, float] = {}
+    for pole, defect in sorted(found, key=lambda mode: mode[1]):
+        if not (np.abs(np.array(list(kept)) - pole) <= merging(pole)).any():
+            kept[pole] = defect
+    poles = np.array(sorted(kept, key=np.real), dtype=complex)
+    defects = np.array([kept[pole] for pole in poles])
+    return Modes(np.where(np.abs(poles.imag) <= 1e-12 * np.abs(poles), poles.real, poles), defects)
 
 
 def merging(poles: Any) -> Any:
@@ -137,7 +185,7 @@ def merging(poles: Any) -> Any:
     return np.clip(1e-4 * np.abs(poles.imag), 2e-7 * np.abs(poles), 2e-6 * np.abs(poles))
 
 
-def residues(solver: ReducedSolver, poles: Array, among: Array) -> Array:
+def residues(solve: Callable[[Array, bool], Array], poles: Array, among: Array) -> Array:
     """Of shape (poles, cases, size), each from a contour of four points.
 
     With two, the background would leak in enough to pass an unexcited mode for a weak one.
@@ -149,5 +197,5 @@ def residues(solver: ReducedSolver, poles: Array, among: Array) -> Array:
     )
     radii = np.clip(4 * merging(poles), 1e-4 * spacings, spacings / 4)
     steps = np.outer(radii, [1, 1j, -1, -1j])
-    around = solver.solve((poles[:, None] + steps).ravel(), strictly=False)
+    around = solve((poles[:, None] + steps).ravel(), False)
     return (steps[..., None, None] * around.reshape(*steps.shape, *around.shape[1:])).mean(axis=1)

@@ -6,7 +6,7 @@ from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.regions import Region, Segment
 from polesweep.reduced.estimator import Survey
 from polesweep.reduced.poles import Modes, residues
-from polesweep.reduced.solver import ReducedSolver
+from polesweep.reduced.surveyors import Surveyor
 from polesweep.support.arrays import Array, ratio
 
 # A mode's terms cancel to about the tolerance, and those of any other vector hardly at all.
@@ -26,7 +26,7 @@ def resonating(poles: Array, region: Region) -> Array:
 
 
 def excited(
-    solver: ReducedSolver, modes: Modes, region: Region, found: Survey, errors: Array, tol: float
+    surveyor: Surveyor, modes: Modes, region: Region, found: Survey, errors: Array, tol: float
 ) -> tuple[Array, Array]:
     """The indices of the modes whose peaks matter at the tolerance, and their residues.
 
@@ -34,10 +34,10 @@ def excited(
     """
     inside = np.flatnonzero(resonating(modes.poles, region))
     poles = modes.poles[inside]
-    parts = residues(solver, poles, modes.poles)
+    parts = residues(surveyor.solve, poles, modes.poles)
     tops = np.abs(found.points - poles[:, None]).argmin(axis=1)
-    heights = np.linalg.norm(parts, axis=-1) / np.abs(found.points[tops] - poles)[:, None]
-    shares = ratio(heights, np.linalg.norm(found.solutions[tops], axis=-1))
+    heights = surveyor.norms(parts) / np.abs(found.points[tops] - poles)[:, None]
+    shares = ratio(heights, surveyor.norms(found.solutions[tops]))
     # Rounding errors in the matrices excite every mode a little.
     doubt = np.maximum(2 * errors[tops] * (errors[tops] > tol), 1e3 * found.sensitivity[tops, :, 0])
     seen = (shares > np.clip(doubt, min(tol, 1e-3), 0.1)).any(axis=1)
@@ -45,7 +45,7 @@ def excited(
     sharp = (np.abs(poles.imag) < 1e-2 * np.abs(poles)) & (shares > 100 * errors[tops]).any(axis=1)
     cancelled = shares.max(axis=1) > _CANCELLED
     keep = seen & ((modes.defects[inside] < np.where(cancelled, _EXACT, _NULL)) | sharp)
-    return inside[keep], parts[keep]
+    return inside[keep], surveyor.expanded(parts[keep])
 
 
 def by_persistence(function: Piecewise, region: Region, errors: Array, earlier: Array) -> Array:

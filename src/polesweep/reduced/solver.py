@@ -7,8 +7,6 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg.lapack import zgetrf, zgetrs
 
-from polesweep.problem.coefficients import Power
-from polesweep.rational.dips import beside_zero
 from polesweep.reduced import spectrum
 from polesweep.reduced.model import Reduced, weighted
 from polesweep.support.arrays import Array, mixed_product
@@ -16,13 +14,18 @@ from polesweep.support.arrays import Array, mixed_product
 # Takes and gives arrays of shape (points, right-hand sides, size).
 Inverse = Callable[[Array], Array]
 
-_CHUNK = 2**22  # entries that are held at once
+_CHUNK = 2**20  # entries that are held at once
 _EPS = np.finfo(float).eps
 
 
 def factored(matrix: Array) -> Callable[[Array], Array]:
-    """Solves for each row. A singular matrix gives a huge answer, and no error."""
-    factors, pivots, singular = zgetrf(matrix.T)  # its transpose is in LAPACK's order
+    """Solves for each row. A singular matrix gives a huge answer, and no error.
+
+    The matrix may be overwritten.
+    """
+    factors, pivots, singular = zgetrf(
+        matrix.T, overwrite_a=True
+    )  # its transpose is in LAPACK's order
     if singular:
         diagonal = np.abs(factors.diagonal())
         factors[np.diag_indices(len(matrix))] += (diagonal == 0) * 1e-30 * (diagonal.max() or 1)
@@ -66,23 +69,13 @@ class ReducedSolver:
         return np.concatenate([found for _, found, _ in self.chunks(points, strictly)])
 
     def reference_norms(self, points: Array, solutions: Array) -> Array:
-        """What errors are relative to: the solutions' norms, of shape (points, cases).
-
-        Beside a zero of a load it is the lesser of the norms a short way to either side.
-        """
-        model, norms = self.model, self.model.norms(solutions)
-        if all(theta == Power(0) for theta in model.load_thetas) or not len(points):
-            return norms
-        sides = points + np.outer([-1, 1], beside_zero(points, self._scale))
-        # A side that is outside the band may have no value, and then does not count.
-        sizes = np.fmin(*(model.load_sizes(side) for side in sides))
-        low = model.load_sizes(points) < sizes
-        if len(rows := np.flatnonzero(low.any(axis=1))):
-            beside = np.fmin(
-                *(model.norms(self.solve(side[rows], strictly=False)) for side in sides)
-            )
-            norms[rows] = np.where(low[rows], np.fmax(norms[rows], beside), norms[rows])
-        return norms
+        model = self.model
+        return model.reference_norms(
+            points,
+            model.norms(solutions),
+            self._scale,
+            lambda at: model.norms(self.solve(at, False)),
+        )
 
     def chunks(
         self, points: Array, strictly: bool = True
@@ -108,7 +101,9 @@ class ReducedSolver:
             yield some, found, inverse
 
     def _by_lu(self, weights: Array) -> Inverse:
-        solvers = [factored(matrix.T) for matrix in np.tensordot(weights, self._transposes, 1)]
+        count, size = len(self._transposes), self.model.size
+        matrices = mixed_product(weights, self._transposes.reshape(count, size * size))
+        solvers = [factored(matrix.reshape(size, size).T) for matrix in matrices]
         return lambda loads: np.array(
             [solve(rows) for solve, rows in zip(solvers, loads, strict=True)]
         )

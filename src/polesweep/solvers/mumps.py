@@ -21,6 +21,7 @@ from polesweep.solvers.presets import (
     PRESETS,
     SEQUENTIAL_ROOT,
     Settings,
+    by_blocks,
     first_try,
 )
 from polesweep.solvers.protocol import DIRECT_WIDTH, Forecast, Price
@@ -60,7 +61,7 @@ class Mumps:
         self._mumps, self.real = instance, instance.real
         self._comm: Comm = operator.comm
         self.width = DIRECT_WIDTH if instance.blocked else 1
-        ours = dict(PRESETS[preset])
+        ours = PRESETS[preset] | by_blocks(operator)
         if instance.real and instance.ldlt:
             ours[SEQUENTIAL_ROOT] = 1  # ScaLAPACK does not count the root's negative pivots
         self._settings = {name: ours[name] for name in ours if not options.sets_mumps(name)}

@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array, eye_array
 
-from polesweep.parallel.ranks import Comm, from_each, rank_of
+from polesweep.parallel.ranks import Comm, from_each, rank_of, total
 from polesweep.support.arrays import Array
+
+_BLOCK_SIZES = (6, 3, 2)  # those of shells, of solids and of plane models
+_SAMPLE = 50  # nodes on each rank
+_MOSTLY = 0.8  # entries that happen to be zero are not stored, and fixed rows have none
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,28 @@ class Operator:
     def first(self) -> int:
         """Collective, the first time. The global number of this rank's first row."""
         return sum(from_each(self.comm, self.terms[0].shape[0])[: rank_of(self.comm)])
+
+    def block_size(self) -> int:
+        """Collective. How many neighbouring unknowns belong to one node, as a vector's do.
+
+        Such rows are coupled to the same nodes. A sample of them is compared.
+        """
+        rows = self.terms[0]
+        for size in _BLOCK_SIZES:
+            starts = np.arange(-self.first % size, rows.shape[0] - size + 1, size)
+            alike = [
+                _are_alike(rows, start, size) for start in starts[:: len(starts) // _SAMPLE + 1]
+            ]
+            same, tried = total(self.comm, np.array([sum(alike), len(alike)]))
+            if rows.shape[1] % size == 0 and same > _MOSTLY * tried:
+                return size
+        return 1
+
+
+def _are_alike(rows: csr_array, first: int, size: int) -> bool:
+    ends = rows.indptr[first : first + size + 1]
+    nodes = [set((rows.indices[start:end] // size).tolist()) for start, end in pairwise(ends)]
+    return len(set.intersection(*nodes)) >= _MOSTLY * len(set.union(*nodes))
 
 
 class Entries:

@@ -1,10 +1,16 @@
 """polesweep's settings of MUMPS, named as in PETSc's options. A user's options come first."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from polesweep.solvers.operator import Operator
+
 Settings = dict[str, float]
 
 ORDERING = "icntl_7"
 SEQUENTIAL_ROOT = "icntl_13"
 EXTRA_WORKSPACE = "icntl_14"  # in per cent of the estimate
+BLOCKS = "icntl_15"  # minus the number of unknowns that the analysis takes as one
 BUDGET = "icntl_23"  # megabytes on each rank
 LOW_RANK = "icntl_35"
 
@@ -21,6 +27,15 @@ _LARGE, _SMALL = 100_000, 5000
 # A slender model needs no more than this many scalars for each unknown, beside a fixed number of
 # megabytes.
 _SCALARS_PER_UNKNOWN, _BASE_MEGABYTES = 375, 30
+
+
+def by_blocks(operator: "Operator") -> Settings:
+    """Collective.
+
+    Ordering the nodes of a vector field takes half the time, and gives larger fronts.
+    """
+    size = operator.block_size() if operator.terms[0].shape[1] > _SMALL else 1
+    return {BLOCKS: -size} if size > 1 else {}
 
 
 def first_try(unknowns: int, ranks: int, real: bool) -> Settings:

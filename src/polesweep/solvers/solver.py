@@ -37,10 +37,11 @@ class Solver:
             self.symmetric = all(term.symmetric for term in terms)
         self._real_operator: bool | None = None  # it is None while there are no factors
         self._factors: Factors
+        self._factored: tuple[complex, ...] = ()  # the weights of the factors in hand
 
     def _prepare(self, weights: Array) -> Array:
         """Makes a solver for this kind of operator. Returns the weights as that takes them."""
-        self._weights = weights
+        self._weights, self._factored = weights, ()
         real = all(term.real for term in self._terms) and not np.imag(weights).any()
         if (real := all(from_each(self._comm, real))) != self._real_operator:
             self.destroy()
@@ -92,6 +93,10 @@ class Solver:
             if self.description not in self.used:
                 self.used.append(self.description)
             self._factors.factor(weights)
+            self._factored = tuple(self._weights)
+
+    def has_factors_of(self, weights: Array) -> bool:
+        return self._factored == tuple(weights)
 
     def inertia(self) -> int | None:
         """How many eigenvalues of the factored matrix are negative, the fixed rows aside.
@@ -181,4 +186,4 @@ class Solver:
         """Frees the factors. It may be called again."""
         if self._real_operator is not None:
             self._factors.destroy()
-            self._real_operator = None
+            self._real_operator, self._factored = None, ()

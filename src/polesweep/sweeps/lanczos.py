@@ -16,7 +16,8 @@ import numpy as np
 from polesweep.problem.coefficients import evaluate
 from polesweep.reduced.bound import Bound, window_of
 from polesweep.reduced.model import Reduced
-from polesweep.support.arrays import Array, ratio
+from polesweep.support.arrays import Array, mixed_product, ratio
+from polesweep.support.progress import report_step
 from polesweep.support.stalling import PATIENCE, stalled
 from polesweep.sweeps.shifts import Shifts
 
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
 # A block finds no more copies of a multiple eigenvalue than it has vectors. When the number of
 # missing eigenvalues has not changed for so many steps, random vectors are added.
 _RESEED_AFTER = 4
+# The error seldom falls by more digits in a step. The bound is not evaluated, which takes a dense
+# eigendecomposition, until it may have met its goal.
+_DIGITS_PER_STEP = 2
 _PROBES = 8  # the real right-hand sides of one pass over the factors
 
 
@@ -54,72 +58,68 @@ class Lanczos:
         """``stored`` is the state of the process that made the engine's basis, if any."""
         self._engine, self.shifts = engine, shifts
         self.state = State(**stored) if stored else State(shifts.weights.tolist())
-        self._started, self._factored = stored is not None, False
-        self._missing: list[int] = []  # after each step
-        self.bound: Bound | None = None
+        self._started = stored is not None
+        self._missing, self._since, self._seeded = 0, 0, 0  # and the steps of the last change, seed
+        self._bound: Bound | None = None
         if self.state.band and not (
             shifts.band.lo >= self.state.band[0] and shifts.band.hi <= self.state.band[1]
         ):
             self.state.ends, self.state.negative, self.state.remainder = [], [], None
-        if stored:
-            self._update()
 
     @property
     def steps(self) -> int:
         return self._engine.steps
 
-    def _update(self) -> None:
-        engine, state, window = self._engine, self.state, None
-        assert engine.pencil is not None
-        self.model: Reduced = engine.reduced()
-        weights = np.array(state.weights)
-        if state.ends:
-            ends = list(zip(np.array(state.ends), state.negative[:2], strict=True))
-            window = window_of(engine.pencil.gram, weights, state.negative[2], ends, engine.free)
-        self.bound = Bound(
-            self.model.without_random_load(), state.expanded, engine.pencil, weights, window
-        )
-        self.bound.remainder = state.remainder or 0.0
+    @property
+    def bound(self) -> Bound:
+        """That of the basis as it is. It takes two steps to have one."""
+        if self._bound is None:
+            engine, state, window = self._engine, self.state, None
+            assert engine.pencil is not None
+            self.model: Reduced = engine.reduced()
+            weights = np.array(state.weights)
+            if state.ends:
+                ends = list(zip(np.array(state.ends), state.negative[:2], strict=True))
+                window = window_of(
+                    engine.pencil.gram, weights, state.negative[2], ends, engine.free
+                )
+            model = self.model.without_random_load()
+            self._bound = Bound(model, state.expanded, engine.pencil, weights, window)
+            self._bound.remainder = state.remainder or 0.0
+            if window and (missing := self._bound.ritz.missing) != self._missing:
+                self._missing, self._since = missing, self.steps
+        return self._bound
 
     def count(self, ends: Array) -> bool:
         """Counts the eigenvalues between two real combinations. Says whether the solver could."""
         engine, negative = self._engine, []
         if not engine.solver.real:
             return False
-        for weights in ends:
+        for weights in (*ends, np.array(self.state.weights)):
             if (found := engine.count(weights, self.shifts.frequency)) is None:
                 return False
             negative.append(found)
-        self._factored = False
-        if (found := self._factor()) is None:
-            return False
-        self.state.ends, self.state.negative = ends.tolist(), [*negative, found]
-        if self._started:
-            self._update()
+        self.state.ends, self.state.negative, self._bound = ends.tolist(), negative, None
         return True
 
-    def _factor(self) -> int | None:
-        """Returns the inertia of ``S``."""
-        factor = self._engine.count if self._factored else self._engine.factor_real
-        self._factored = True
-        return factor(np.array(self.state.weights), self.shifts.frequency)
+    def _factor(self) -> None:
+        self._engine.factor_real(np.array(self.state.weights), self.shifts.frequency)
 
-    def step(self) -> bool:
-        """Adds a block. Says whether the eigenvalues that were counted may still be found."""
+    @property
+    def is_stuck(self) -> bool:
+        """Whether counted eigenvalues do not come, as when one lies on the window's edge."""
+        return bool(self._missing) and self.steps - self._since > 2 * PATIENCE
+
+    def step(self) -> None:
+        """Adds a block."""
         engine, state, seeds = self._engine, self.state, 0
-        if self.bound is not None and state.ends:
-            self._missing.append(missing := self.bound.ritz.missing)
-            unchanged = len(self._missing) - np.flatnonzero(np.diff(self._missing, prepend=-1))[-1]
-            if missing and unchanged > 2 * PATIENCE:  # as with an eigenvalue on the window's edge
-                return False
-            seeds = min(missing, engine.width) * (unchanged % _RESEED_AFTER == 0)
+        if self._bound and self.steps - max(self._since, self._seeded) >= _RESEED_AFTER:
+            seeds, self._seeded = min(self._missing, engine.width), self.steps
         self._factor()
-        first, state.remainder = state.expanded, None
+        first, state.remainder, self._bound = state.expanded, None, None
         state.expanded = engine.size if self._started else 0
         engine.expand(first if self._started else None, seeds, vars(state))
         self._started = True
-        self._update()
-        return True
 
     def measure_remainder(self, points: Array) -> float:
         """Estimates the part of the error that `Bound` leaves out, at the worst of the points.
@@ -128,32 +128,41 @@ class Lanczos:
         found by solving with a few random combinations of the true residuals.
         """
         bound, state = self.bound, self.state
-        assert bound is not None
         if state.remainder is None:
             self._factor()
-            solutions, model = bound.solutions(points), bound.model
-            sizes = ratio(bound.gains(points)[:, None], np.linalg.norm(solutions, axis=-1))
-            sizes[~np.isfinite(sizes) | ~solutions.any(axis=-1)] = 0
-            phases = np.exp(2j * np.pi * np.random.default_rng(0).random(sizes.shape))
-            share = np.arange(len(points)) % _PROBES == np.arange(_PROBES)[:, None]
-            mixing = share[:, :, None] * sizes * phases  # (probes, points, cases)
-            loads = np.einsum("kpc,pt->ktc", mixing, evaluate(model.load_thetas, points))
-            mixed = np.einsum("kpc,pcs->kps", mixing, np.nan_to_num(solutions), optimize=True)
-            coordinates = np.einsum("pi,kps->kis", model.weights(points), mixed, optimize=True)
+            modal, model = bound.modal, bound.model
+            norms = modal.norms(modal.solve(points))
+            sizes = ratio(bound.gains(points)[:, None], norms)
+            sizes[~np.isfinite(sizes) | ~np.isfinite(norms)] = 0
+            mixing = sizes * np.exp(2j * np.pi * np.random.default_rng(0).random(sizes.shape))
+            shares = np.arange(len(points)) % _PROBES == np.arange(_PROBES)[:, None]
+            forces = evaluate(model.load_thetas, points)[:, :, None] * mixing[:, None]
+            amplitudes = np.tensordot(forces, modal.loads, 2) * np.nan_to_num(modal.gains(points))
+            terms = model.weights(points)[:, :, None] * amplitudes[:, None]
+            loads = np.tensordot(shares, forces, 1)
+            coordinates = mixed_product(np.tensordot(shares, terms, 1), modal.modes)
             # Only the real parts are solved for, and a random phase leaves them half of the square.
-            norms = self._engine.outside_basis(np.pad(loads, [(0, 0), (0, 0), (0, 1)]), coordinates)
+            norms = self._engine.outside_basis(np.pad(loads, [(0, 0), (0, 1), (0, 1)]), coordinates)
             state.remainder = bound.remainder = 2 * float(norms.max())
             state.band = [self.shifts.band.lo, self.shifts.band.hi]
             self._engine.keep_state(vars(state))
         return state.remainder
 
 
-def grow(process: Lanczos, error: Callable[[Bound], float], goal: float, steps: int) -> float:
-    """Takes at most so many steps, until the ``error`` meets the goal or stalls. Returns it."""
-    history = [np.inf]
-    for taken in range(steps + 1):
-        if process.bound is not None and process.bound.size:
+def grow(
+    process: Lanczos, error: Callable[[Bound], float], goal: float, steps: int, kind: str
+) -> float:
+    """Takes at most so many steps, until the ``error`` meets the goal or stalls. Returns it.
+
+    ``kind`` names the error in the log.
+    """
+    history, last = [np.inf], process.steps + steps
+    while True:
+        if process.state.expanded:
             history.append(error(process.bound))
-        if history[-1] <= goal or taken == steps or stalled(history) or not process.step():
-            break
-    return history[-1]
+        if history[-1] <= goal or process.steps >= last or stalled(history) or process.is_stuck:
+            return history[-1]
+        stride = int(np.log10(min(history[-1], 1) / goal) / _DIGITS_PER_STEP)
+        for _ in range(np.clip(stride, 1, last - process.steps)):
+            process.step()
+            report_step(process.steps, kind, history[-1])

@@ -6,19 +6,23 @@ exceed the lowest.
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from polesweep.rational.barycentric import Piecewise, Rational
-from polesweep.rational.regions import OFF_ROUND, Region, Segment, interior, middle, span, typical
+from polesweep.rational.regions import OFF_ROUND, Region, Segment, interior, span, typical
+from polesweep.reduced.bound import Bound
 from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array, widen
+from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps.goal import Goal
-from polesweep.sweeps.proved import proved_bound
+from polesweep.sweeps.proved import Crowded, examination, proved_bound
 from polesweep.sweeps.recycled import RationalKrylov
-from polesweep.sweeps.smoothness import features_of
+from polesweep.sweeps.shifts import center
+from polesweep.sweeps.smoothness import Features, features_of
 from polesweep.sweeps.steps import Steps
 from polesweep.sweeps.verdict import Examination
 
@@ -72,7 +76,9 @@ class _Search:
     def _room(self) -> bool:
         return self.engine.steps + _STEPS_OF_A_PART < self.cap and self.tries < _MOST_TRIES
 
-    def sweep(self, region: Region, balanced: bool = False, before: float = np.inf) -> list[_Part]:
+    def sweep(
+        self, region: Region, balanced: bool = False, before: float = np.inf, may_cut: bool = True
+    ) -> list[_Part]:
         """Sweeps the region with one basis and, if rounding errors spoil that, in another way.
 
         The other way is in two halves or, for a narrow band, with ``balanced`` equations.
@@ -81,10 +87,19 @@ class _Search:
         lo, hi = span(region)
         if 0 < _WIDE * lo < hi and self._room() and (halves := _halves(region)):
             return self._each_of(halves)
-        self.tries += 1
+        self.tries += may_cut
         basis = self.engine.begin(*typical(region), balanced)
         replaceable = self._room() and (bool(_halves(region)) or not balanced)
-        result, is_limited = self._with_one_basis(region, balanced, replaceable)
+        try:
+            result, is_limited = self._with_one_basis(region, balanced, replaceable, may_cut)
+        except Crowded as crowded:
+            assert isinstance(region, Segment)
+            log.info("the band is crowded, and is swept in %d slices", len(crowded.cuts) + 1)
+            return [
+                part
+                for each in region.cut(crowded.cuts)
+                for part in self.sweep(each, may_cut=False)
+            ]
         options, start = [[_Part(region, result, basis)]], result.start
         # What looks like a singular point at 0 is one, unless a lower band gets closer to it.
         settled = start is not None and start > before / 3 and result.error <= self.goal.tol
@@ -108,35 +123,50 @@ class _Search:
         return parts + self.sweep(halves[1], balanced, before)
 
     def _with_one_basis(
-        self, region: Region, balanced: bool, replaceable: bool
+        self, region: Region, balanced: bool, replaceable: bool, may_cut: bool
     ) -> tuple[Approximation, bool]:
         """By Lanczos where that gives a bound, and by rational Krylov for whatever is left.
 
         Also says whether another projection may do better.
         """
         engine, goal, bound = self.engine, replace(self.goal), None
+        if cuts := engine.ledger.cuts(span(region)):
+            raise Crowded(cuts)
         earlier, stored = engine.recall(span(region))
         features = features_of(engine.reduced(), region)
         is_lanczos = stored or not len(earlier)  # whether no other method has made the basis
         if engine.pencil and isinstance(region, Segment) and is_lanczos and not balanced:
             size = engine.size
-            bound = proved_bound(engine, region, goal.tol, features, stored, self.cap)
+            bound = proved_bound(engine, region, goal.tol, features, stored, self.cap, may_cut)
             if not stored and engine.size > size:
-                earlier = np.array([middle(region)])
+                earlier = np.array([engine.shift.real])
         results = []
         if bound is not None:
-            solver = ReducedSolver(engine.reduced(), *interior(region))
-            examined = Examination.of(solver, engine.output_map(), region, features, goal.tol)
-            results.append(examined.approximation(goal, np.zeros(0), earlier, bound))
+            results.append(self._bounded(bound, region, features, goal, earlier))
             if results[0].error > goal.tol:
                 bound = None
             elif not goal.output_tol:
                 return results[0], False
-        steps = Steps(engine, region, goal.tol, self.recycle, self.cap, earlier)
+        first = center(engine.reduced(), region)
+        steps = Steps(engine, region, goal.tol, self.recycle, self.cap, earlier, first)
         method = RationalKrylov(engine, region, goal, features, steps)
         results.insert(0, method.run(replaceable, bound))
         best = min(results, key=lambda found: max(found.error, goal.tol))
         return best, replaceable and method.is_limited_by_projection(best)
+
+    def _bounded(
+        self, bound: Bound, band: Region, features: Features, goal: Goal, shifts: Array
+    ) -> Approximation:
+        """From the modes or, where their rounding errors show, from refined solves."""
+        assert isinstance(band, Segment)
+        model, outputs = self.engine.reduced(), self.engine.output_map()
+        examined = examination(bound, model, outputs, band, features, goal.tol)
+        found = examined.approximation(goal, np.zeros(0), shifts)
+        if found.error <= goal.tol or found.cause == "matrices":
+            return found
+        solver = ReducedSolver(model, *interior(band))
+        examined = Examination.of(solver, outputs, band, features, goal.tol, bound)
+        return min(found, examined.approximation(goal, np.zeros(0), shifts), key=lambda f: f.error)
 
 
 def _without_layer_modes(engine: "AffineEngine", part: _Part) -> Approximation:
@@ -159,6 +189,11 @@ def adaptive(
     return joined([(p.region, p.found, size) for p, size in zip(parts, sizes, strict=True)])
 
 
+def _placed(coordinates: Array, first: int, size: int) -> Array:
+    """In a basis of this size, whose vectors from ``first`` on are the part's."""
+    return widen(np.pad(coordinates, [(0, 0), (0, 0), (first, 0)]), size)
+
+
 def joined(parts: list[tuple[Region, Approximation, int]]) -> Approximation:
     """Each part comes with the size of its basis, and the bases stand side by side.
 
@@ -169,9 +204,9 @@ def joined(parts: list[tuple[Region, Approximation, int]]) -> Approximation:
     cuts: list[float] = []
     tables: dict[str, list[Array]] = defaultdict(list)
     for region, found, count in parts:
-        change, first = np.eye(count, size, first), first + count
+        placed, first = partial(_placed, first=first, size=size), first + count
         assert isinstance(region, Segment)
-        pieces += found.function.mapped(change).pieces
+        pieces += found.function.transformed(placed).pieces
         cuts += [*found.function.cuts, region.hi]
         own = (found.resonances.real > region.lo) | (region is parts[0][0])
         own &= (found.resonances.real <= region.hi) | (region is parts[-1][0])
@@ -179,7 +214,7 @@ def joined(parts: list[tuple[Region, Approximation, int]]) -> Approximation:
             if (rows := getattr(found, name)) is not None:  # a black box has fewer
                 rows = rows[own] if name in _OF_POLES else rows
                 in_basis = name in ("snapshots", "residues")
-                tables[name].append(widen(rows, count) @ change if in_basis else rows)
+                tables[name].append(placed(rows) if in_basis else rows)
     columns: dict[str, Any] = {name: np.concatenate(rows) for name, rows in tables.items()}
     worst = max((found for _, found, _ in parts), key=lambda found: found.error)
     columns["cause"] = worst.cause

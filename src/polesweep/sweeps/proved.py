@@ -8,13 +8,15 @@ import numpy as np
 from polesweep.errors import SampleFailure
 from polesweep.rational.regions import Segment, sighted
 from polesweep.reduced.bound import Bound
-from polesweep.reduced.solver import ReducedSolver
+from polesweep.reduced.model import Reduced
+from polesweep.reduced.poles import modal_poles, modes_of
+from polesweep.reduced.surveyors import ModalSurveyor
 from polesweep.support.arrays import Array
-from polesweep.support.progress import report_step
 from polesweep.sweeps.lanczos import Lanczos, grow
 from polesweep.sweeps.shifts import Shifts, damped_gains, window_ends
+from polesweep.sweeps.slices import most_modes, slices
 from polesweep.sweeps.smoothness import Features
-from polesweep.sweeps.verdict import regular_part
+from polesweep.sweeps.verdict import Examination, regular_part
 
 if TYPE_CHECKING:
     from polesweep.engine.snapshots import AffineEngine
@@ -26,27 +28,17 @@ _BOUND_SHARE = 0.4
 # problem would magnify that beyond the tolerance, the eigenvalues are counted.
 _ROUNDING = 1e-11
 _GRID = 96  # points between the peaks; the bound is smooth there
-_NEWTON_STEPS = 5  # for a pole, from the nearest point of the grid
+# In three dimensions the modes below a frequency grow as its cube. That is taken for the worst
+# case, when a count at the shift alone has to tell whether the band may be crowded.
+_WEYL = 3
+_STEPS_PER_MODE = 0.5  # a sweep that is allowed fewer is not sliced, since it would leave some out
 
 
-def galerkin_poles(bound: Bound, band: Segment) -> Array:
-    """The poles of the bounded solution that are near the band, each from the real axis."""
-    grid, rows = band.grid(_GRID), bound.galerkin_weights
-    weights = bound.model.weights(grid)
-    nearness = np.abs(weights @ rows.T) / (np.abs(weights) @ np.abs(rows.T)).clip(min=1e-300)
-    points = grid[nearness.argmin(axis=0)]
-    with np.errstate(all="ignore"):
-        for _ in range(_NEWTON_STEPS):
-            step = 1e-7 * np.maximum(np.abs(points), 1e-7 * band.radius)
-            step *= np.where(points > band.center, -1, 1)
-            here, beside = (
-                (bound.model.weights(at) * rows).sum(axis=1) for at in (points, points + step)
-            )
-            poles = points - here * step / (beside - here)
-            near = np.abs(poles - band.nearest(poles)) <= band.radius
-            poles, rows = poles[near], rows[near]
-            points = band.nearest(poles)
-    return poles
+class Crowded(Exception):
+    """The band has too many modes for one basis."""
+
+    def __init__(self, cuts: list[float]) -> None:
+        self.cuts = cuts
 
 
 def _start(
@@ -66,6 +58,27 @@ def _start(
     return process
 
 
+def _refuse_crowd(engine: "AffineEngine", process: Lanczos, steps: int) -> None:
+    """Raises `Crowded` if counts show that the band is."""
+    shifts = process.shifts
+    band, count = shifts.band, engine.count(shifts.weights, shifts.frequency)
+    if count is None or not shifts.resonant or band.lo < 0:
+        return
+    most = most_modes(engine.solver.price(), engine.free)
+    likely = count * (band.hi**_WEYL - band.lo**_WEYL) / shifts.frequency**_WEYL
+    if likely <= 2 * most:  # cutting in two would not repay the counts
+        return
+
+    def below(mu: float) -> int:
+        weights = engine.factored_weights(mu)
+        return (engine.count(weights, mu) or 0) if weights.all() else 0
+
+    modes = abs(below(band.hi) - below(band.lo))
+    if _STEPS_PER_MODE * modes < steps and len(parts := slices(band, below, most, power=2)) > 1:
+        engine.keep_cuts(shifts.frequency, cuts := [part.hi for part in parts[:-1]])
+        raise Crowded(cuts)
+
+
 def proved_bound(
     engine: "AffineEngine",
     band: Segment,
@@ -73,14 +86,20 @@ def proved_bound(
     features: Features,
     stored: dict[str, Any] | None,
     cap: int,
+    may_cut: bool,
 ) -> Bound | None:
     """Enlarges the basis until the bound meets its share of ``tol`` on a grid and on every peak.
 
     The bound is larger if it stalls, or if ``cap`` steps in all are too few. There is none if the
     process breaks down: the shift may be an eigenvalue, or the energy only semi-definite.
+
+    Raises:
+        Crowded: The band is better cut into slices, and ``may_cut`` allows that.
     """
     with suppress(SampleFailure, np.linalg.LinAlgError):
         if process := _start(engine, band, tol, stored):
+            if may_cut and not stored:
+                _refuse_crowd(engine, process, cap - engine.steps)
             return _grown(process, tol, features, cap - engine.steps)
     return None
 
@@ -90,21 +109,30 @@ def _grown(process: Lanczos, tol: float, features: Features, steps: int) -> Boun
 
     def error(bound: Bound) -> float:
         nonlocal points
-        band = regular_part(ReducedSolver(process.model), whole, tol)
+        band = regular_part(process.model, whole, tol)
         assert isinstance(band, Segment)
         # Few points show that the basis is too small, which it is at every step but the last.
         points = band.grid(_GRID // 4)
         if (worst := bound(points).max() - bound.remainder) <= share:
-            poles = galerkin_poles(bound, band)
+            poles = modal_poles(bound.modal, band)[0]
             points = np.concatenate(
                 [band.grid(_GRID), band.lookouts(features.kinks, poles), features.narrow]
             )
             points = sighted(band, poles, points[band.contains(points)])
             worst = bound(points).max() - bound.remainder
-        report_step(process.steps, "error bound", worst)
         return float(worst)
 
-    if grow(process, error, share, steps) >= 1:
+    if grow(process, error, share, steps, "error bound") >= 1:
         return None
     process.measure_remainder(points)
     return process.bound
+
+
+def examination(
+    bound: Bound, model: Reduced, outputs: Array, band: Segment, features: Features, tol: float
+) -> Examination:
+    """That of the bounded solution, in its modes. ``model`` is the whole basis's."""
+    region = regular_part(model, band, tol)
+    assert isinstance(region, Segment)
+    surveyor = ModalSurveyor(bound, outputs, band)
+    return Examination(surveyor, band, region, features, modes_of(bound.modal, region))

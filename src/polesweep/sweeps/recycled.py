@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from polesweep.rational.regions import Region, interior
+from polesweep.rational.regions import Region, Segment, interior
 from polesweep.reduced.bound import Bound
-from polesweep.reduced.estimator import Survey, Surveyor, galerkin_errors, survey
+from polesweep.reduced.estimator import Survey, galerkin_errors, survey
 from polesweep.reduced.solver import ReducedSolver
+from polesweep.reduced.surveyors import DenseSurveyor
 from polesweep.support.arrays import Array, ratio
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps.goal import Goal
@@ -30,7 +31,10 @@ if TYPE_CHECKING:
 _MODEL_SHARE = 0.6  # of the tolerance; the rest is for interpolation and rounding
 # The points that steer every step, and those on which the random load must pass as well.
 _COARSE, _FINE = 24, 96
+_INSIDE = 1e-3  # a watched point is this far from the top, which may be an undamped pole
 _WATCHED = 16  # of the other failing points; neighbours fail for one reason
+_MARGIN = 2  # the watched points aim lower by this factor, so that those between them pass too
+_ESTIMATE_EVERY = 6  # steps; in so few, the ratio of an error to its residual changes little
 # Where the projection's rounding errors exceed the tolerance by this factor, no more steps are
 # taken if another projection can take its place.
 _HOPELESS = 100
@@ -46,9 +50,12 @@ class RationalKrylov:
         self._engine, self._region, self._goal = engine, region, goal
         self._features, self._steps = features, steps
         self._coarse, self._fine = region.grid(_COARSE), region.grid(_FINE)
+        if isinstance(region, Segment):  # its top is the last place to converge
+            self._coarse = np.append(self._coarse, region.hi - _INSIDE * region.radius)
         self._poles, self._nodes = np.zeros(0), np.zeros(0)  # of the latest model and interpolant
         self._result: Approximation | None = None
         self._bound: Bound | None = None
+        self._gains: dict[complex, Array] = {}  # at each point, the excess over the residual
         self._update()
 
     def run(self, replaceable: bool, bound: Bound | None = None) -> Approximation:
@@ -63,7 +70,7 @@ class RationalKrylov:
             if not self._steps.take(self._solver, watch, self._excess):
                 return self._give_up()
             self._update()
-            watch = self._steps.review(watch, self._excess) or self._look_further(replaceable)
+            watch = self._steps.review(watch, self._followed) or self._look_further(replaceable)
         return self._result or self._give_up()
 
     def _look_further(self, replaceable: bool) -> Watch | None:
@@ -94,13 +101,9 @@ class RationalKrylov:
 
     def _update(self) -> None:
         self._solver = ReducedSolver(self._engine.reduced(), *interior(self._region))
-        self._surveyor: Surveyor | None = None
-
-    def _surveyed(self, points: Array, with_outputs: bool = False) -> Survey:
-        """Without the random load."""
-        if self._surveyor is None:
-            self._surveyor = Surveyor(self._solver.without_random_load(), self._engine.output_map())
-        return self._surveyor(points, with_outputs)
+        self._surveyor = DenseSurveyor(
+            self._solver.without_random_load(), self._engine.output_map()
+        )
 
     def _watch(self, suspects: Array, with_random_load: Array) -> Watch | None:
         """The coarse grid and the worst of the suspects that fail; None if none does."""
@@ -126,20 +129,36 @@ class RationalKrylov:
         found = survey(self._solver, points, outputs)
         on_grid = np.isin(points, self._coarse) | np.isin(points, self._fine)
         allowed = goal.with_random_load(points, found.norms, outputs.shape[1], on_grid)
-        return self._over(self._solver, found, outputs, allowed)
+        return self._over(found, *galerkin_errors(self._solver, found, outputs), allowed)
+
+    def _followed(self, points: Array) -> Array:
+        """As `_excess`, but mostly as the residuals' multiples that the last estimate found.
+
+        A residual costs one small solve, and an estimate several. A point passes by estimate only.
+        """
+        solutions = self._solver.solve(points)
+        model = self._solver.model
+        residuals = ratio(model.residuals(points, solutions), model.norms(solutions))
+        if self._engine.steps % _ESTIMATE_EVERY and all(point in self._gains for point in points):
+            with np.errstate(invalid="ignore"):
+                excess = np.array([self._gains[point] for point in points]) * residuals
+            if np.isfinite(excess).all() and excess.max() > 1:
+                return excess
+        excess = _MARGIN * self._excess(points)
+        self._gains |= dict(zip(points, ratio(excess, residuals), strict=True))
+        return excess
 
     def _excess_of_loads(self, points: Array) -> Array:
         """As `_excess`, with zeros for the random load, and from the surveys that are at hand."""
-        found = self._surveyed(points, with_outputs=bool(self._goal.output_tol))
-        assert self._surveyor is not None
-        solver = self._surveyor.solver
-        outputs = self._surveyor.outputs[:, : None if self._goal.output_tol else 0]
-        allowed = self._goal.allowed(points, found.norms, outputs.shape[1])
-        return np.pad(self._over(solver, found, outputs, allowed), [(0, 0), (0, 1)])
+        found = self._surveyor(points, with_outputs=bool(self._goal.output_tol))
+        (errors, reducible), columns = self._surveyor.estimates(points), found.noise.shape[2]
+        allowed = self._goal.allowed(points, found.norms, columns - 1)
+        return np.pad(
+            self._over(found, errors[..., :columns], reducible, allowed), [(0, 0), (0, 1)]
+        )
 
-    def _over(self, solver: ReducedSolver, found: Survey, outputs: Array, allowed: Array) -> Array:
+    def _over(self, found: Survey, errors: Array, reducible: Array, allowed: Array) -> Array:
         """It is 0 where no step can help."""
-        errors, reducible = galerkin_errors(solver, found, outputs)
         errors[..., 0] *= self._bound is None or not np.isfinite(errors[..., 0]).all()
         allowed = attainable(allowed, _MODEL_SHARE, found, self._poles)
         # An error above 1 says little, and a spike must not hide the progress elsewhere.
@@ -148,17 +167,20 @@ class RationalKrylov:
 
     def _examine(self) -> Examination:
         outputs, tol = self._engine.output_map(), self._goal.tol
-        examined = Examination.of(self._solver, outputs, self._region, self._features, tol)
+        examined = Examination.of(
+            self._solver, outputs, self._region, self._features, tol, self._bound
+        )
+        assert isinstance(examined.survey, DenseSurveyor)
         self._poles, self._surveyor = examined.modes.poles, examined.survey
         return examined
 
     def _conclude(self, examined: Examination, goal: Goal) -> Approximation:
-        result = examined.approximation(goal, self._nodes, self._steps.frequencies, self._bound)
+        result = examined.approximation(goal, self._nodes, self._steps.frequencies)
         self._nodes = np.concatenate([piece.nodes for piece in result.function.pieces])
         return result
 
     def _is_hopeless(self, points: Array) -> bool:
-        found = self._surveyed(points)
+        found = self._surveyor(points, with_outputs=False)
         least = np.maximum(self._goal.tol, data_floor(found, self._poles))
         return bool((found.noise > _HOPELESS * least).any())
 
@@ -166,7 +188,7 @@ class RationalKrylov:
         """Whether another projection may do better: the matrices' last digits are not at fault."""
         tol, start = self._goal.tol, [result.start] if result.start else []
         points = np.append(result.checked[result.estimates > tol], start)
-        edge = self._surveyed(points)
+        edge = self._surveyor(points, with_outputs=False)
         limits = np.maximum(10 * edge.noise, tol / 2 * (points != result.start)[:, None, None])
         at_fault = (data_floor(edge, self._poles) < limits).all(axis=1).any()
         return bool(at_fault) and not self._engine.solver.stopped_short

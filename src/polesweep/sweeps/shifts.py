@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polesweep.problem.pencil import Pencil
-from polesweep.rational.regions import Segment, middle
+from polesweep.rational.regions import Region, Segment, middle
 from polesweep.reduced.model import Reduced
 from polesweep.support.arrays import Array, ratio
 
@@ -19,6 +19,7 @@ from polesweep.support.arrays import Array, ratio
 _MARGIN, _LEAST_MARGIN = 0.03, 1e-3
 # A shift that is closer to G than this angle is moved, since F = a S + b G would lose digits.
 _APART = 0.1
+_GRID = 64
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Shifts:
 
         ``signs`` are those of the matrices' diagonals.
         """
-        frequency = middle(band).real
+        frequency = center(model, band).real
         weights = model.weights(np.array([frequency]))[0]
         if not weights.all():
             return None
@@ -44,6 +45,20 @@ class Shifts:
         if abs(_offsets(shift, pencil.gram[None])[0]) < _APART:
             shift[1] *= 2
         return cls(band, frequency, shift, resonant)
+
+
+def center(model: Reduced, band: Region) -> complex:
+    """The frequency of the middle eigenvalue, from which a Krylov space reaches both ends at once.
+
+    The eigenvalue is taken to go as the ratio of the fastest growing weight to the slowest.
+    """
+    if isinstance(band, Segment):
+        weights = np.abs(model.weights(points := band.grid(_GRID)))
+        growth = ratio(weights[-1], weights[0])
+        levels = ratio(weights[:, growth.argmax()], weights[:, growth.argmin()])
+        if np.isfinite(levels).all() and (np.diff(levels) > 0).all():
+            return float(np.interp(levels[[0, -1]].mean(), levels, points))
+    return middle(band)
 
 
 def _offsets(shift: Array, weights: Array) -> Array:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from polesweep.errors import SampleFailure
-from polesweep.rational.regions import Region, middle
+from polesweep.rational.regions import Region
 from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array
 from polesweep.support.progress import log, report_step
@@ -50,10 +50,15 @@ class Steps:
         recycle: bool,
         cap: int,
         earlier: Array,
+        first: complex,
     ) -> None:
-        """``earlier`` are the frequencies that were factored for the basis so far."""
+        """``earlier`` are the frequencies that were factored for the basis so far.
+
+        If there are none, the ``first`` is.
+        """
         self._engine, self._region, self._tol = engine, region, tol
         self._recycle, self._cap, self._earlier = recycle, cap, earlier
+        self._first = first
         self._shifts: list[complex] = []
         self._age = 0  # steps with the factors in hand
         self._grew = False  # whether the last step added a vector
@@ -134,7 +139,7 @@ class Steps:
             watch.excess = current if current.max() > 1 else watch.excess
         choose = steering.busiest if self._recycle else steering.worst
         first = not len(self.frequencies)
-        shift = middle(self._region) if first else choose(watch.points, watch.excess)
+        shift = self._first if first else choose(watch.points, watch.excess)
         if not worn and shift in self._shifts:
             self._age = 1  # a second factorization would give the point up, so these go on
             return

@@ -20,7 +20,7 @@ from polesweep.parallel.job import end_job_on_error
 from polesweep.parallel.launcher import mismatch
 from polesweep.parallel.ranks import Comm, from_each, from_root, is_root
 from polesweep.parallel.threads import limited_threads
-from polesweep.rational.regions import Region, Segment, middle, typical
+from polesweep.rational.regions import BLIND_RADIUS, Region, Segment, middle, typical
 from polesweep.support.clock import Clock
 from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation, Core, Fields
@@ -37,6 +37,8 @@ from polesweep.sweeps.sharing import by_samples, by_sub_bands
 if TYPE_CHECKING:
     from polesweep.problem.problem import Problem
     from polesweep.problem.system import System
+
+_PRODUCT_SHARE = 0.02  # of the tolerance, for the rounding errors of plain products
 
 
 def sweep(
@@ -172,6 +174,20 @@ def _stats(engine: Any, plan: Plan, groups: Groups, solves: tuple[int, int, int]
     }
 
 
+def _harmless(system: "System", plan: Plan) -> float:
+    """The factor by which a product may magnify rounding errors, and not show at the tolerance.
+
+    A resonance magnifies the error of its eigenvalue by the reciprocal of its loss factor. A
+    pencil's is known, and any other problem may have an undamped mode.
+    """
+    loss = BLIND_RADIUS
+    if len(system.operators) == 2 and isinstance(plan.region, Segment):
+        turns = np.angle([system.weights(mu) for mu in plan.region.grid(8)]) @ [1, -1]
+        loss = max(loss, np.abs(np.sin(turns)).min())
+    tol = plan.tol if plan.output_tol is None else 0
+    return float(_PRODUCT_SHARE * tol * loss / np.finfo(float).eps)
+
+
 def sweep_system(
     system: "System", plan: Plan, groups: Groups, checkpoint: Checkpoint | None
 ) -> tuple[Core, Fields]:
@@ -183,8 +199,10 @@ def sweep_system(
     with clock.phase("interpolation"):
         recycling = middle(plan.region) if plan.method == "recycled" else None
         scaled_at = None if plan.variant else typical(plan.region)[0]
+        # The paper's method is studied down to its rounding errors.
+        swept = system if plan.variant else system.tolerating(_harmless(system, plan))
         engine = AffineEngine(
-            system, clock, recycling, Ledger(clock, checkpoint), plan.solver, scaled_at
+            swept, clock, recycling, Ledger(clock, checkpoint), plan.solver, scaled_at
         )
         found = _run(engine, plan, groups, affine=True)
     solver, function = engine.solver, system.layout.function

@@ -12,14 +12,13 @@ from polesweep.reduced import resonances
 from polesweep.reduced.bound import Bound
 from polesweep.reduced.estimator import (
     Survey,
-    Surveyor,
-    galerkin_errors,
-    surer_noise,
     survey,
 )
+from polesweep.reduced.model import Reduced
 from polesweep.reduced.poles import Modes, find_modes
 from polesweep.reduced.solver import ReducedSolver
-from polesweep.support.arrays import Array, ratio, widen
+from polesweep.reduced.surveyors import DenseSurveyor, Surveyor
+from polesweep.support.arrays import Array, ratio
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.smoothness import Features
@@ -29,6 +28,9 @@ _FIT_SHARE = 0.15
 # Within this (relative) distance of a pole, the matrices' last digits only shift the peak.
 _PEAK = 1e-2
 _FINEST_FIT = 1e-14  # the barycentric formula loses this much to rounding
+# A problem is singular at 0 if its last digits change the solution there by the first share. The
+# tolerance then begins between these shares of the band's top.
+_SINGULAR, _STARTS = 1e-3, (1e-6, 0.03)
 _LOOSER = 100  # the factor between the tolerances of two fits of one model
 
 
@@ -54,15 +56,17 @@ def attainable(allowed: Array, share: float, found: Survey, poles: Array) -> Arr
     return np.maximum(share * spare, 2 * found.noise + floor / 10)
 
 
-def regular_part(solver: ReducedSolver, region: Region, tol: float) -> Region:
+def regular_part(model: Reduced, region: Region, tol: float) -> Region:
     """The band, less the start of one that begins on a singular point, as a free body's does."""
     if not isinstance(region, Segment) or region.lo != 0:
         return region
-    ladder = region.hi * np.append(0, np.geomspace(1e-6, 0.03, 28))
-    found = survey(solver, ladder, np.zeros((solver.model.size, 0)))
-    errors = (found.sensitivity + found.noise)[..., 0]
-    if found.sensitivity[0].max() < 1e-3:  # noise alone would be the projection's fault
+    solver, outputs = ReducedSolver(model), np.zeros((model.size, 0))
+    # Noise alone would be the projection's fault.
+    if survey(solver, np.zeros(1), outputs).sensitivity.max() < _SINGULAR:
         return region
+    ladder = region.hi * np.append(0, np.geomspace(*_STARTS, 28))
+    found = survey(solver, ladder, outputs)
+    errors = (found.sensitivity + found.noise)[..., 0]
     unsound = np.flatnonzero(errors[:-1, :-1].max(axis=1) > tol / 10)
     return Segment(ladder[unsound.max(initial=0) + 1], region.hi)
 
@@ -79,15 +83,22 @@ class Examination:
 
     @classmethod
     def of(
-        cls, solver: ReducedSolver, outputs: Array, band: Region, features: Features, tol: float
+        cls,
+        solver: ReducedSolver,
+        outputs: Array,
+        band: Region,
+        features: Features,
+        tol: float,
+        bound: Bound | None = None,
     ) -> "Examination":
         """The last load case of ``solver`` is the random load.
 
         ``outputs`` are each basis vector's.
         """
-        region = regular_part(solver, band, tol)
+        region = regular_part(solver.model, band, tol)
         modes = find_modes(solver, region, features.kinks)
-        return cls(Surveyor(solver.without_random_load(), outputs), band, region, features, modes)
+        surveyor = DenseSurveyor(solver.without_random_load(), outputs, bound)
+        return cls(surveyor, band, region, features, modes)
 
     def peaks(self) -> Array:
         points = self.region.lookouts(np.zeros(0), self.modes.poles)
@@ -101,23 +112,19 @@ class Examination:
 
     def interpolant(self, goal: Goal, seeds: Array) -> tuple[Piecewise, Array]:
         """And the points at which to check it."""
-        outputs = self.survey.outputs[:, : None if goal.output_tol else 0]
-        model = self.survey.solver.model
-        poles, typical = (
-            self.modes.poles,
-            ratio(np.abs(outputs), model.norms(np.eye(model.size))[:, None]),
-        )
+        surveyor, poles, with_outputs = self.survey, self.modes.poles, bool(goal.output_tol)
+        model, outputs = surveyor.model, surveyor.outputs[:, : None if with_outputs else 0]
+        typical = ratio(np.abs(outputs), model.norms(np.eye(model.size))[:, None])
         least = _FINEST_FIT * np.append(1, np.linalg.norm(typical, axis=0))
 
         def solve(points: Array) -> tuple[Array, Array]:
-            found = self.survey(points, with_outputs=bool(goal.output_tol))
+            found = surveyor(points, with_outputs)
             allowed = goal.allowed(points, found.norms, outputs.shape[1])
             allowed = np.maximum(attainable(allowed, _FIT_SHARE, found, poles), least)
             return found.solutions, allowed * found.norms[..., None]
 
         def excess(gaps: Array, allowed: Array) -> Array:
-            sizes = model.relative(gaps, np.ones(gaps.shape[:2]), outputs)
-            return ratio(sizes, allowed).max(axis=(1, 2))
+            return ratio(surveyor.sizes(gaps, with_outputs), allowed).max(axis=(1, 2))
 
         target = Target(solve, excess, _FIT_SHARE * goal.tol, poles, self.hard_points(goal))
         return fit(partition(self.region, self.features.kinks, poles), target, seeds)
@@ -127,75 +134,52 @@ class Examination:
         points = check_points(self.region, function.pieces[0].nodes, function.poles)
         return sighted(self.region, self.modes.poles, np.union1d(points, self.peaks()))
 
-    def _model_errors(self, found: Survey, goal: Goal, bound: Bound | None) -> Array:
-        """Those of the reduced model. With a bound, only the outputs' are estimates."""
-        solver, outputs = self.survey.solver, self.survey.outputs
-        if bound is None:
-            return galerkin_errors(solver, found, outputs)[0]
-        bounded = solver.leading(bound.size).solve(found.points)
-        gaps = solver.model.relative(
-            widen(bounded, solver.model.size) - found.solutions, found.norms, outputs
-        )
-        field = gaps[..., 0] + bound(found.points, found.norms)
-        errors = galerkin_errors(solver, found, outputs)[0] if outputs.size else gaps
-        errors[..., 0] = field
-        return errors
-
     def judge(
-        self,
-        function: Piecewise,
-        points: Array,
-        goal: Goal,
-        samples: Array,
-        bound: Bound | None = None,
+        self, function: Piecewise, points: Array, goal: Goal, samples: Array
     ) -> Approximation:
-        solver, outputs = self.survey.solver, self.survey.outputs
-        goal.outputs = function.mapped(outputs)
-        points = np.union1d(points, sighted(self.region, self.modes.poles, self.hard_points(goal)))
-        found = self.survey(points)
-        model, tol = solver.model, goal.tol
+        """``function`` is in the surveyor's coordinates, and the result in the basis's."""
+        surveyor, poles = self.survey, self.modes.poles
+        goal.outputs = function.transformed(surveyor.outputs_of)
+        points = np.union1d(points, sighted(self.region, poles, self.hard_points(goal)))
+        found = surveyor(points)
+        gaps = surveyor.sizes(function(points) - found.solutions)
         terms = {
             # The points are not exactly where the interpolant is worst.
-            "interpolation": 2
-            * model.relative(function(points) - found.solutions, found.norms, outputs),
-            "basis": self._model_errors(found, goal, bound),
-            "matrices": data_floor(found, self.modes.poles),
-            "projection": 2 * surer_noise(solver, found, outputs, tol),
+            "interpolation": 2 * ratio(gaps, found.norms[..., None]),
+            "basis": surveyor.model_errors(found),
+            "matrices": data_floor(found, poles),
+            "projection": 2 * surveyor.final_noise(found, goal.tol),
         }
         errors = np.sum(list(terms.values()), axis=0)
         worst = np.unravel_index(errors[..., 0].argmax(), errors.shape[:2])
         listed, residues = resonances.excited(
-            solver, self.modes, self.region, found, errors[..., 0], tol
+            surveyor, self.modes, self.region, found, errors[..., 0], goal.tol
         )
         cut = isinstance(self.region, Segment) and self.region != self.band
         return Approximation(
-            function if model.metric is None else function.mapped(model.metric),
+            function.transformed(surveyor.expanded),
             points,
             errors[..., 0].max(axis=1),
-            self.modes.poles[listed],
+            poles[listed],
             samples,
-            model.measured(solver.solve(samples)),
-            model.measured(residues),
+            surveyor.expanded(surveyor.solve(samples)),
+            residues,
             self.modes.defects[listed],
             errors[..., 1:],
             span(self.region)[0] if cut else None,
-            is_bound=bound is not None,
-            sensitivity=float(
-                (found.sensitivity * _off_peak(points, self.modes.poles))[..., 0].max()
-            ),
+            is_bound=surveyor.bound is not None,
+            sensitivity=float((found.sensitivity * _off_peak(points, poles))[..., 0].max()),
             cause=max(terms, key=lambda name: terms[name][(*worst, 0)]),
         )
 
-    def approximation(
-        self, goal: Goal, seeds: Array, samples: Array, bound: Bound | None = None
-    ) -> Approximation:
+    def approximation(self, goal: Goal, seeds: Array, samples: Array) -> Approximation:
         """The interpolant, judged. ``seeds`` are likely nodes.
 
         A fit that aims below the noise in its data is worse than one that does not. So if the fit
         is what fails, looser ones are made for as long as they are better.
         """
-        best, aim = self.judge(*self.interpolant(goal, seeds), goal, samples, bound), goal.tol
+        best, aim = self.judge(*self.interpolant(goal, seeds), goal, samples), goal.tol
         while best.cause == "interpolation" and best.error > (aim := _LOOSER * aim) and aim < 1:
             fitted = self.interpolant(replace(goal, tol=aim), np.zeros(0))
-            best = min(best, self.judge(*fitted, goal, samples, bound), key=lambda each: each.error)
+            best = min(best, self.judge(*fitted, goal, samples), key=lambda each: each.error)
         return best
