@@ -10,7 +10,7 @@ import polesweep as ps
 from polesweep.inputs.case.reading import Template
 
 from cases import bar, write
-from commands import columns, polesweep
+from commands import columns, command, polesweep
 
 CASE = """physics = "elasticity"
 plane = "stress"
@@ -114,7 +114,6 @@ def test_other_spellings_read_the_same(case, data):
             'component = "x"\n[[output]]\nname = 1\nat = [0, 0]\ncomponent = "y"',
             "two outputs are named",
         ),
-        (SOUND, "load", "#", "nothing drives"),
         (SOUND, "material", "#", "no medium"),
         (
             SOUND,
@@ -255,3 +254,8 @@ def problem(comm):
     done = polesweep("sweep", write(tmp_path / "a.py", text), "--band", 1, 2, cwd=tmp_path, ranks=2)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "a.py, line 3: KeyError" in done.stderr
+
+
+def test_a_case_with_no_load_is_refused_by_a_sweep_before_any_work(case):
+    with pytest.raises(ps.InputError, match=r"nothing drives.*polesweep modes"):
+        command("sweep", write(case, SOUND.replace("load", "#")))

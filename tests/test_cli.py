@@ -55,7 +55,7 @@ def test_the_summary_the_report_and_the_log(swept):
     assert {"polesweep", "petsc4py", "numpy"} <= summary["versions"].keys()
     report = (folder / "report.html").read_text()
     assert "<strong>Converged</strong>" in report
-    assert log.count("Converged: estimated error") == log.count("factorization 1 ") == 1
+    assert log.count("Converged: proved error bound") == log.count("factorization 1 ") == 1
     assert "string-sweep" in log
     assert not re.search("[\r\x1b]", log)
 

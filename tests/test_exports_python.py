@@ -116,7 +116,7 @@ def test_plots_that_cannot_be_drawn(swept):
 
 def test_the_repr(swept):
     assert re.fullmatch(
-        r"<Surrogate on 5 to 14: converged, estimated error \S+ \(tol 1e-08\), 3 resonances, "
+        r"<Surrogate on 5 to 14: converged, proved error bound \S+ \(tol 1e-08\), 3 resonances, "
         r"40 unknowns, 2 load cases, 2 outputs \(.*, 'far'\)>",
         repr(swept),
     )

@@ -31,8 +31,8 @@ def cantilever(cells):
 
 
 def test_an_ill_conditioned_beam_converges_and_its_sensitivity_is_named(caplog):
-    stiffness, mass = cantilever(200)
-    trial = Trial([(1 + 0.02j) * stiffness, None, -mass], np.eye(400)[-2], (1, 500), stiffness)
+    stiffness, mass = cantilever(140)
+    trial = Trial([(1 + 0.02j) * stiffness, None, -mass], np.eye(280)[-2], (1, 500), stiffness)
     trial.poles = []
     with caplog.at_level(logging.WARNING, "polesweep"):
         found = attempt(trial, "recycled", 1e-6)

@@ -44,9 +44,12 @@ class Matrix:
         self._parts: dict[bool, _Split] = {}
 
     def with_scales(self, scales: Array) -> "Matrix":
-        """The same matrix, in the same memory, for unknowns of other typical sizes."""
+        """The same matrix, in the same memory, for unknowns of other typical sizes.
+
+        A few rows may then outweigh the rest, so it tolerates no cancellation.
+        """
         other = copy(self)
-        other.scales, other._cancels, other._parts = scales, False, {}
+        other.scales, other._cancels, other._parts, other._tolerated = scales, False, {}, _CANCELS
         vars(other).pop("sizes", None)
         return other
 
@@ -141,16 +144,22 @@ class Matrix:
     def _loses_digits(self, block: Array, images: Array) -> bool:
         """In a vector's energy. The rows' rounding errors are independent, so their squares add."""
         terms = np.abs(block)
-        left = total(self.comm, np.einsum("ij,ij->i", terms, np.abs(images)))
+        sums = [
+            np.einsum("ij,ij->i", terms, np.abs(images)),
+            np.einsum("ij,ij->i", block.conj(), images),
+        ]
+        left, energies = np.abs(total(self.comm, np.array(sums)))
         with np.errstate(all="ignore"):
             terms *= terms
             terms *= self.sizes / self.scales
             terms /= np.where(left > 0, left, np.finfo(float).tiny)[:, None]
-            squares = total(self.comm, np.einsum("ij,ij->i", terms, terms))
-        factor = np.sqrt(max(from_each(self.comm, np.nan_to_num(squares).max(initial=0))))
+            factors = np.sqrt(total(self.comm, np.einsum("ij,ij->i", terms, terms)))
+            # A product that cancels has errors which the sum for the energy may magnify again.
+            factors *= np.where(factors > _CANCELS, ratio(left, energies), 1)
+        factor = max(from_each(self.comm, float(np.nan_to_num(factors).max(initial=0))))
         if factor <= self._tolerated:
-            self.cancellation = max(self.cancellation, float(factor))
-        return bool(factor > self._tolerated)
+            self.cancellation = max(self.cancellation, factor)
+        return factor > self._tolerated
 
     def _exactly(self, block: Array, symmetrized: bool) -> Array:
         if not self._cancels:

@@ -13,6 +13,8 @@ from polesweep.support.stalling import PATIENCE, SMALL, stalled
 
 _MOST_SPLITS = 60
 _NODES_PER_POLE = 1.4
+_POLES_SHOW = 1e-2  # the error from which on an interpolant's poles are worth a look
+_NEARLY = 0.3  # a point that has used this share of its allowance joins the pool
 _POLES, _RATIO = 20, 100.0  # the most that a piece starts with: poles, and top over bottom
 
 
@@ -59,6 +61,7 @@ class _Attempt:
     piece: Rational
     excess: float
     points: Array  # those that it was held against
+    is_noisy: bool  # whether rounding errors, and not the tolerance, set its aim where it is worst
 
 
 class _Pool:
@@ -90,12 +93,16 @@ class _Pool:
             found[~np.isin(self.points, sighted(self._region, piece.poles, self.points))] = 0
         return found
 
+    def is_noisy(self, index: np.intp) -> bool:
+        relative = 1 / self._target.excess(self.values[[index]], self._allowed[[index]])[0]
+        return bool(relative > 2 * self._target.tol)
+
     def probe(self, piece: Rational) -> None:
         """Take in the places where ``piece`` fails."""
         self.probed = lookouts(self._region, piece, self._target.poles)
         fresh, old = np.setdiff1d(self.probed, self.points), len(self.points)
         values, allowed = self._target.solve(fresh)
-        failing = self._target.excess(piece(fresh) - values, allowed) > 0.3
+        failing = self._target.excess(piece(fresh) - values, allowed) > _NEARLY
         self.points, self.values = (
             np.append(self.points, fresh),
             np.concatenate([self.values, values]),
@@ -121,28 +128,38 @@ def _attempt(region: Region, target: Target, grid: int, seeds: Array) -> _Attemp
     seeds = seeds if len(seeds) else _first_nodes(region, target.poles)
     pool = _Pool(region, replace(target, hard=np.append(target.hard, seeds)), grid)
     chosen = np.unique(np.abs(pool.points - seeds[:, None]).argmin(axis=1)).tolist()
-    history: list[float] = []
-    probe_below = 1.0 if target.poles is not None else max(1, 1e-2 / target.tol)
-    best: tuple[float, Rational] | None = None
+    tried: list[tuple[float, Rational]] = []
+    probe_below = 1.0 if target.poles is not None else max(1, _POLES_SHOW / target.tol)
     while True:
         piece = adaptive_interpolant(pool.points[chosen], pool.values[chosen])
         excess = pool.excess(piece)
         if excess.max() <= probe_below or len(chosen) >= len(pool.points) - 1:
             pool.probe(piece)
             excess = pool.excess(piece)
-            best = best and (float(pool.excess(best[1]).max()), best[1])
-        if best is None or excess.max() <= best[0]:
-            best = float(excess.max()), piece
-        history.append(float(excess.max()))
+        tried.append((float(excess.max()), piece))
         full = len(chosen) >= min(most_nodes(region), len(pool.points))
-        if excess.max() <= 1 or full or stalled(history, SMALL / target.tol):
+        if excess.max() <= 1 or full or stalled([each for each, _ in tried], SMALL / target.tol):
             break
         excess[chosen] = -1
         chosen.append(int(excess.argmax()))
-    if best[0] > 1:
-        pool.probe(best[1])
+    if excess.max() > 1:
+        piece = _best(pool, tried)
+        excess = pool.excess(piece)
     points = np.union1d(pool.fixed, pool.probed)
-    return _Attempt(region, best[1], float(pool.excess(best[1]).max()), points)
+    return _Attempt(region, piece, float(excess.max()), points, pool.is_noisy(excess.argmax()))
+
+
+def _best(pool: _Pool, tried: list[tuple[float, Rational]]) -> Rational:
+    """A piece that follows noise has poles of its own, which show only when it is probed."""
+    least, best = np.inf, tried[-1][1]
+    for seeming, piece in sorted(tried, key=lambda each: each[0]):
+        if seeming >= least:
+            break
+        pool.probe(piece)
+        if (excess := pool.excess(piece).max()) < least:
+            least, best = excess, piece
+    pool.probe(best)
+    return best
 
 
 def partition(region: Region, kinks: Array, poles: Array) -> list[Region]:
@@ -177,7 +194,7 @@ def fit(regions: list[Region], target: Target, seeds: Array) -> tuple[Piecewise,
         whole = waiting.pop(0)
         poles = whole.piece.poles if target.poles is None else target.poles
         halves = whole.region.split(whole.piece.nodes, poles)
-        if whole.excess <= 1 or splits >= _MOST_SPLITS or not halves:
+        if whole.excess <= 1 or whole.is_noisy or splits >= _MOST_SPLITS or not halves:
             done.append(whole)
             continue
         parts, splits = [_attempt(half, target, 24, np.zeros(0)) for half in halves], splits + 1

@@ -31,7 +31,7 @@ class Modal:
         self.values = self._operators.diagonal(axis1=1, axis2=2)
         loads = model.loads if model.loads.imag.any() else model.loads.real
         self.loads = mixed_product(loads, modes.T)
-        self._measured = model.measured(modes)
+        self._measured = model.measured(modes).real
         gram = self._measured @ self._measured.T
         self._squared_lengths = gram.diagonal()
         self._is_orthonormal = np.abs(gram - np.eye(len(gram))).max(initial=0) < _ORTHONORMAL

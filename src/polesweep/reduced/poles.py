@@ -19,12 +19,16 @@ _GRID = 96  # points from which it may start on a pencil
 _NEWTON_STEPS = 40  # enough to halve its way down to a pole far below the grid's first point
 # Newton's method ends at the first relative step. A noisy coefficient may stop it at the second.
 _SETTLED, _ROUGH = 1e-11, 1e-5
+# A pole with the first damping ratio and a defect above the second must stay within the third share
+# of its width when the basis is cut back.
+_BROAD, _EXACT, _DRIFT = 0.05, 1e-12, 0.05
 _FAR = 4  # band radii; an iterate that goes further is given up
 
 
 @dataclass(frozen=True)
 class Modes:
     poles: Array  # ascending
+    persistent: Array  # whether each is one of a smaller model too
     defects: Array  # how nearly the full operator's terms cancel on each one's mode
 
 
@@ -106,6 +110,20 @@ def _are_near(poles: Array, region: Region) -> Array:
     return near & (beyond <= 5 * np.abs(poles.imag) + 1e-2 * np.abs(poles) + 1e-3 * region.radius)
 
 
+def _persists(solver: ReducedSolver, pole: complex, vector: Array, defect: float) -> bool:
+    """Whether a model with fewer vectors has the pole too.
+
+    A small residual proves little of a broad pole: an operator that is far from normal, as an
+    absorbing layer's is, all but annihilates vectors far from any eigenvalue. Such a pole of the
+    model moves with every step.
+    """
+    if abs(pole.imag) < _BROAD * abs(pole) or defect < _EXACT:
+        return True
+    size = solver.model.size - max(2, solver.model.size // 12)
+    other = _polished(solver.leading(size), pole, vector[:size], abs(pole)) if size > 0 else None
+    return other is not None and abs(other[0] - pole) < _DRIFT * abs(pole.imag)
+
+
 def find_modes(solver: ReducedSolver, region: Region, kinks: Array) -> Modes:
     """Those near the region. The last load case of ``solver`` is the random load."""
     model, found = solver.model, []
@@ -127,7 +145,8 @@ def find_modes(solver: ReducedSolver, region: Region, kinks: Array) -> Modes:
         better = None if rough or settled else _polished(solver, pole, vector, region.radius)
         if better is not None or exact:
             pole, vector = better or (pole, vector / np.linalg.norm(vector))
-            found.append((pole, model.null_defect(pole, vector)))
+            defect = model.null_defect(pole, vector)
+            found.append((pole, defect, not rough and _persists(solver, pole, vector, defect)))
     return _distinct(found)
 
 
@@ -166,18 +185,21 @@ def modal_poles(modal: Modal, band: Segment) -> tuple[Array, Array]:
 def modes_of(modal: Modal, band: Segment) -> Modes:
     """As `find_modes`, for a pencil."""
     found = zip(*modal_poles(modal, band), strict=True)
-    return _distinct([(pole, modal.model.null_defect(pole, modal.modes[j])) for pole, j in found])
+    return _distinct(
+        [(pole, modal.model.null_defect(pole, modal.modes[j]), True) for pole, j in found]
+    )
 
 
-def _distinct(found: list[tuple[complex, float]]) -> Modes:
+def _distinct(found: list[tuple[complex, float, bool]]) -> Modes:
     """Of the poles that make one peak, that with the least defect."""
-    kept: dict[complex, float] = {}
-    for pole, defect in sorted(found, key=lambda mode: mode[1]):
-        if not (np.abs(np.array(list(kept)) - pole) <= merging(pole)).any():
-            kept[pole] = defect
-    poles = np.array(sorted(kept, key=np.real), dtype=complex)
-    defects = np.array([kept[pole] for pole in poles])
-    return Modes(np.where(np.abs(poles.imag) <= 1e-12 * np.abs(poles), poles.real, poles), defects)
+    kept: list[tuple[complex, float, bool]] = []
+    for mode in sorted(found, key=lambda mode: mode[1]):
+        if not (np.abs([other[0] - mode[0] for other in kept]) <= merging(mode[0])).any():
+            kept.append(mode)
+    kept.sort(key=lambda mode: mode[0].real)
+    poles, defects, persistent = np.array(kept, dtype=complex).reshape(-1, 3).T
+    poles = np.where(np.abs(poles.imag) <= 1e-12 * np.abs(poles), poles.real, poles)
+    return Modes(poles, persistent != 0, defects.real)
 
 
 def merging(poles: Any) -> Any:

@@ -11,11 +11,6 @@ from polesweep.support.arrays import Array, ratio
 
 # A mode's terms cancel to about the tolerance, and those of any other vector hardly at all.
 _NULL = 1e-2
-# A pole whose own term is this many times the response is cancelled by its neighbours. It is then
-# ill-conditioned, and a small residual proves little: a far from normal operator, such as an
-# absorbing layer's, has such vectors far from any eigenvalue. Its residual must be at the second
-# level.
-_CANCELLED, _EXACT = 3, 1e-8
 
 
 def resonating(poles: Array, region: Region) -> Array:
@@ -43,8 +38,7 @@ def excited(
     seen = (shares > np.clip(doubt, min(tol, 1e-3), 0.1)).any(axis=1)
     # A sharp peak in a response that is right is a true one, whatever a stiff residual says.
     sharp = (np.abs(poles.imag) < 1e-2 * np.abs(poles)) & (shares > 100 * errors[tops]).any(axis=1)
-    cancelled = shares.max(axis=1) > _CANCELLED
-    keep = seen & ((modes.defects[inside] < np.where(cancelled, _EXACT, _NULL)) | sharp)
+    keep = seen & ((modes.defects[inside] < _NULL) & modes.persistent[inside] | sharp)
     return inside[keep], surveyor.expanded(parts[keep])
 
 

@@ -154,7 +154,8 @@ class ModalSurveyor(Surveyor):
         return self._modal.mapped(solutions, self._modal_outputs)
 
     def expanded(self, solutions: Array) -> Array:
-        return self._modal.expanded(solutions)
+        width = self.bound.model.measured(np.zeros(self.bound.model.size)).size
+        return widen(self._modal.expanded(solutions), width)
 
     def model_errors(self, found: Survey) -> Array:
         """The error looks like the block of vectors that follows, or like the modes nearby."""

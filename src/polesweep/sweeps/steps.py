@@ -66,7 +66,7 @@ class Steps:
 
     @property
     def frequencies(self) -> Array:
-        return np.append(self._earlier, self._shifts)
+        return np.array(list(dict.fromkeys([*self._earlier, *self._shifts])))
 
     @property
     def spent(self) -> bool:
@@ -114,11 +114,12 @@ class Steps:
         return watch if watch.excess.max() > 1 else None
 
     def _has_stalled(self, watch: Watch) -> bool:
-        digits = steering.work(watch.excess) * watch.excess.size
+        # An iteration that stops short always gains a little, so it must gain on the average point.
+        inexact = self._engine.solver.stopped_short
+        digits = steering.work(watch.excess) * (1 if inexact else watch.excess.size)
         watch.first = watch.first or digits
         watch.history.append(10 ** float(np.clip(digits - watch.first, -300, 300)))
-        # An iteration that stops short may never bring the error down at all.
-        is_late = watch.excess.max() * self._tol < SMALL or self._engine.solver.stopped_short
+        is_late = watch.excess.max() * self._tol < SMALL or inexact
         if is_late and stalled(watch.history, np.inf):
             if watch.is_retried and len(watch.history) == 2 * PATIENCE:
                 return True

@@ -184,6 +184,7 @@ def _harmless(system: "System", plan: Plan) -> float:
     if len(system.operators) == 2 and isinstance(plan.region, Segment):
         turns = np.angle([system.weights(mu) for mu in plan.region.grid(8)]) @ [1, -1]
         loss = max(loss, np.abs(np.sin(turns)).min())
+    # A small output magnifies the errors without limit.
     tol = plan.tol if plan.output_tol is None else 0
     return float(_PRODUCT_SHARE * tol * loss / np.finfo(float).eps)
 
