@@ -1,6 +1,7 @@
-"""polesweep beside the direct sweep, pyMOR and SLEPc: time, memory, counts and true error.
+"""polesweep beside the direct sweep, pyMOR, SLEPc and CalculiX: time, memory and true error.
 
     ./run python benchmarks/peers.py [PROBLEM...] [--methods METHOD...] [--limit SECONDS]
+    [--calculix]
 
 Run it alone on a Linux machine, and not under mpirun. Each method has a process of its own, on one
 core. A run replaces its own JSON file only; the table and the figure are drawn from all of them.
@@ -35,6 +36,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument(
         "--limit", type=float, default=math.inf, metavar="SECONDS", help="for each method's run"
     )
+    parser.add_argument("--calculix", action="store_true", help="whole commands too; needs ccx")
     parser.add_argument("--quick", action="store_true", help="tiny problems, for development")
     parser.add_argument("--out", type=Path, help="results/peers; with --quick, in the cache")
     arguments = parser.parse_args()
@@ -52,7 +54,12 @@ def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def main() -> int:
-    from comparison.report import path_of, row, write_report  # keeps Matplotlib from the runs
+    from comparison.report import (  # keeps Matplotlib from the runs
+        COMMANDS,
+        path_of,
+        row,
+        write_report,
+    )
 
     arguments, failed = _arguments(), False
     quick = arguments.quick
@@ -60,7 +67,8 @@ def main() -> int:
     folder = arguments.out or default
     folder.mkdir(parents=True, exist_ok=True)
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    for problem in arguments.problems or PROBLEMS:
+    only_commands = arguments.calculix and not arguments.methods
+    for problem in arguments.problems or ([] if only_commands else PROBLEMS):
         print(_apart(prepare, problem, quick), flush=True)
         for method in arguments.methods:
             try:
@@ -71,6 +79,12 @@ def main() -> int:
                 continue
             write_text(path_of(folder, problem, method), json.dumps(result, indent=1) + "\n")
             print(row(result), flush=True)
+    if arguments.calculix:
+        from comparison.calculix import compare
+
+        result = _apart(compare, cache() / "calculix", quick)
+        write_text(folder / COMMANDS, json.dumps(result, indent=1) + "\n")
+        print(result)
     write_report(folder)
     print(f"The results are in {folder}")
     return int(failed)

@@ -27,7 +27,7 @@ from .case import Case
 from .factors import Factors
 
 # A steel bracket in millimetres, with its top frequency and its Rayleigh damping of the mass.
-_SIZE, _QUICK_SIZE, _TOP, _ALPHA = 4.45, 25.0, 23_000.0, 300.0
+_SIZE, _QUICK_SIZE, _TOP, _ALPHA = 3.7, 20.0, 23_000.0, 300.0
 _CORNER = np.array([160.0, 60.0, 10.0])  # the force acts here, and the response is read here
 _REPEATS, _CHECKS = 3, 10
 
@@ -77,7 +77,7 @@ def _write_mesh(path: Path, size: float) -> int:
     holes = [shapes.addCylinder(x, 30, -1, 0, 0, 40, r) for x, r in [(115, 12), (50, 15)]]
     shapes.cut(shapes.fuse([(3, plate)], [(3, boss)])[0], [(3, hole) for hole in holes])
     shapes.synchronize()
-    gmsh.option.setNumber("Mesh.MeshSizeMax", size * 0.78)
+    gmsh.option.setNumber("Mesh.MeshSizeMax", size)
     gmsh.model.mesh.generate(3)
     gmsh.model.mesh.setOrder(2)
     gmsh.write(str(path.with_suffix(".msh")))

@@ -16,6 +16,7 @@ from .runs import METHODS
 
 Result = dict[str, Any]
 
+COMMANDS = "commands.json"  # the comparison with CalculiX
 _HEAD = (
     "| method | seconds | full solves | peak MB | factorizations | back-substitutions "
     "| true error | settings |\n|" + " --- |" * 8
@@ -29,6 +30,8 @@ From `./run python benchmarks/peers.py`, on one core of: {processors}.
   and includes the analysis. The memory is the whole process's, with its libraries and matrices.
 - The true error is the worst relative one in the energy norm, against direct solves at the band's
   ends, on peaks and at random frequencies. The goal is 1e-6.
+- Where the damping is proportional, moment matching and SLEPc get real factors, as polesweep does.
+  Two real back-substitutions count as one.
 - `recycled` and `greedy` stop by their own estimates. The others are told the number of
   resonances, and stopped by the true error, at no charge; a user would have neither.
 - A run that is cut short met the time limit, and shows the best error that it had reached.
@@ -119,7 +122,23 @@ def _figure(groups: list[list[Result]]) -> Figure:
     return figure
 
 
+def _commands(folder: Path) -> str:
+    if not (folder / COMMANDS).exists():
+        return ""
+    found = json.loads((folder / COMMANDS).read_text())
+    columns = [found[key] for key in ("seconds", "median_errors", "worst_errors")]
+    rows = [
+        f"| {name} | {seconds:.1f} | {usual:.0e} | {worst:.0e} |\n"
+        for name, seconds, usual, worst in zip(["polesweep", "CalculiX"], *columns, strict=True)
+    ]
+    return (
+        f"\n## Whole commands\n\nA bracket of {found['unknowns']:,} unknowns, with "
+        f"{found['resonances']} resonances. The errors are those of one displacement.\n\n"
+        "| program | seconds | median error | worst error |\n| --- | --- | --- | --- |\n"
+    ) + "".join(rows)
+
+
 def write_report(folder: Path) -> None:
     if groups := _read(folder):
-        write_text(folder / "README.md", _table(groups))
+        write_text(folder / "README.md", _table(groups) + _commands(folder))
         _figure(groups).savefig(folder / "error-over-time.png", dpi=110)

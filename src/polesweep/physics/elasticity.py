@@ -11,6 +11,7 @@ from polesweep.mesh.domain import Domain, Where
 from polesweep.parallel.ranks import from_each
 from polesweep.physics.model import CONSTANT, Case, Model
 from polesweep.problem.coefficients import Power, Table, times
+from polesweep.problem.combinations import Shared, combined
 from polesweep.problem.problem import Problem
 from polesweep.problem.system import Terms
 from polesweep.support.arrays import Array
@@ -126,10 +127,11 @@ class Elasticity(Model):
         rows = place.gradients(self.space, young * (1 + 1j * material.loss_factor) * tensor)
         self.add_output(name, rows, reading)
 
-    def _form(self, young: Any, density: Any, penalty: Any = None) -> Any:
-        """Stiffness plus mass, for a modulus and a density in each material."""
-        if not np.any(young) and not np.any(density):
-            return None
+    def _mass(self, density: Array) -> Shared:
+        return Shared(self.by_material(density) * inner(self.u, self.v) * self.dx())
+
+    def _stiffness(self, young: Array, penalty: Any) -> Shared:
+        """For a modulus in each material."""
         lame = self.by_material(young * self._each("lame"))
         shear = self.by_material(young * self._each("shear"))
 
@@ -137,10 +139,9 @@ class Elasticity(Model):
             return 2 * shear * sym(grad(w)) + lame * tr(grad(w)) * Identity(self.dim)
 
         u, v, n = self.u, self.v, FacetNormal(self.mesh)
-        mass = self.by_material(density * np.ones(len(self._materials))) * inner(u, v)
-        form = (inner(stress(u), sym(grad(v))) + mass) * self.dx()
+        form = inner(stress(u), sym(grad(v))) * self.dx(derivatives=2)
         if penalty is None:
-            return form
+            return Shared(form)
 
         # Nitsche's method holds the normal displacement at zero on a surface of any slope. The
         # moduli stay outside inner(), which would conjugate them.
@@ -152,7 +153,8 @@ class Elasticity(Model):
             )
 
         held = penalty * (lame + 2 * shear) * inner(dot(u, n), dot(v, n))
-        return form + (held - pushes(u, v, False) - pushes(v, u, True)) * self.ds(self._sliding)
+        sliding = (held - pushes(u, v, False) - pushes(v, u, True)) * self.ds(self._sliding)
+        return Shared(form + sliding)
 
     def _each(self, name: str) -> Array:
         return np.array([getattr(material, name) for material in self._materials])
@@ -165,23 +167,27 @@ class Elasticity(Model):
         return self.by_cell(8 * (self.degree + 1) ** 2 * areas / np.where(volumes, volumes, 1))
 
     def build(self) -> Problem:
+        """Materials that are damped alike share one real stiffness matrix, or one mass matrix."""
         density, loss, alpha, beta = map(self._each, ("density", "loss_factor", "alpha", "beta"))
         moduli, penalty, omega = [m.young for m in self._materials], self._penalty(), 2 * np.pi
         young = np.array([0 if isinstance(modulus, Table) else modulus for modulus in moduli])
+        masses = {a: self._mass(density * (alpha == a)) for a in dict.fromkeys(alpha)}
+        stiffnesses = {
+            (eta, b): self._stiffness(young * (loss == eta) * (beta == b), penalty)
+            for eta, b in dict.fromkeys(zip(loss[young != 0], beta[young != 0], strict=True))
+        }
+        viscous = [(1j * omega * b, form) for (_, b), form in stiffnesses.items()]
         terms: Terms = [
-            (Power(0), self._form(young * (1 + 1j * loss), 0, penalty)),
-            (
-                Power(1),
-                self._form(1j * omega * beta * young, 1j * omega * alpha * density, penalty),
-            ),
-            (Power(2), self._form(0, -(omega**2) * density, penalty)),
+            (Power(0), combined(*((1 + 1j * eta, form) for (eta, _), form in stiffnesses.items()))),
+            (Power(1), combined(*viscous, *((1j * omega * a, form) for a, form in masses.items()))),
+            (Power(2), combined(*((-(omega**2), form) for form in masses.values()))),
         ]
-        for alone, modulus in zip(np.eye(len(moduli)), moduli, strict=True):
+        energy = [(1, form) for form in stiffnesses.values()]
+        energy += [((omega * self.middle) ** 2, form) for form in masses.values()]
+        for alone, modulus, eta, b in zip(np.eye(len(moduli)), moduli, loss, beta, strict=True):
             if isinstance(modulus, Table):
-                terms += [
-                    (modulus, self._form(alone * (1 + 1j * loss), 0, penalty)),
-                    (times(Power(1), modulus), self._form(1j * omega * beta * alone, 0, penalty)),
-                ]
-        typical = [abs(m(self.middle)) if isinstance(m, Table) else m for m in moduli]
-        energy = self._form(np.array(typical), (omega * self.middle) ** 2 * density, penalty)
-        return self.problem(terms, energy)
+                form = self._stiffness(alone, penalty)
+                terms.append((modulus, combined((1 + 1j * eta, form))))
+                terms.append((times(Power(1), modulus), combined((1j * omega * b, form))))
+                energy.append((abs(modulus(self.middle)), form))
+        return self.problem(terms, combined(*energy))

@@ -47,17 +47,17 @@ class Model:
         self._cells = fem.functionspace(self.mesh, ("DG", 0))
         self.material_of = np.full(len(domain.cells()), -1)  # for each cell
 
-    def dx(self, where: Where = None) -> Any:
-        return self.domain.dx(where)(metadata=self._quadrature)
+    def dx(self, where: Where = None, derivatives: int = 0) -> Any:
+        """For a product of two fields, on which there are so many ``derivatives`` in all."""
+        return self.domain.dx(where)(metadata=self._quadrature(derivatives))
 
     def ds(self, where: Where = None) -> Any:
-        return self.domain.ds(where)(metadata=self._quadrature)
+        return self.domain.ds(where)(metadata=self._quadrature(0))
 
-    @property
-    def _quadrature(self) -> dict[str, int]:
-        """UFL's own estimate runs wild on curved cells."""
+    def _quadrature(self, derivatives: int) -> dict[str, int]:
+        """Exact on straight simplices. UFL's own estimate runs wild on curved cells."""
         straight = self.mesh.ufl_domain().is_piecewise_linear_simplex_domain()
-        return {"quadrature_degree": 2 * self.degree + (not straight)}
+        return {"quadrature_degree": 2 * self.degree + (-derivatives if straight else 1)}
 
     def anywhere(self, mask: Array) -> bool:
         return any(from_each(self.mesh.comm, bool(np.any(mask))))

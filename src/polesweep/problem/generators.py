@@ -5,6 +5,7 @@ those two is seen to be a pencil, whatever functions of frequency multiply them.
 """
 
 from collections.abc import Iterable
+from weakref import ref
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,22 +15,28 @@ from polesweep.parallel.ranks import Comm, from_each, from_root, total
 from polesweep.support.arrays import Array
 
 _ROUNDING = 4e-15  # of a row's size
+# For the real and the imaginary part of a matrix: its coefficients, and whether it was merged.
+_Shares = list[tuple[Array, bool]]
 
 
 def generators(
-    comm: Comm, terms: Iterable[csr_array], scales: Array, fixed: Array
+    comm: Comm, terms: Iterable[list[tuple[complex, csr_array]]], scales: Array, fixed: Array
 ) -> tuple[list[Matrix], Array, Array]:
     """Collective. The matrices, and for each term its coefficients. Early terms are preferred.
 
+    A term is given as a sum of multiples of matrices, and a matrix that comes again costs nothing.
     The last result is the size of the part of each coefficient that stands for another matrix,
     whose last digits are thereby lost. The ``fixed`` rows, those under a Dirichlet condition, are
     not compared.
     """
     kept: list[Matrix] = []
     images: list[Array] = []
-    found: list[list[tuple[Array, bool]]] = []  # for each term's parts: shares, and if merged
-    for rows in terms:
-        found.append([])
+    known: dict[int, tuple[ref[csr_array], _Shares]] = {}
+
+    def shares_of(rows: csr_array) -> _Shares:
+        if id(rows) in known and known[id(rows)][0]() is rows:
+            return known[id(rows)][1]
+        found: _Shares = []
         for unit, values in [(1, rows.data.real), (1j, rows.data.imag)]:
             if not any(from_each(comm, bool(values.any()))):
                 continue
@@ -38,17 +45,20 @@ def generators(
             matrix = Matrix(comm, part, scales)
             image = matrix(matrix.probes())
             shares = _combination(matrix, image, kept, np.array(images), fixed) if kept else None
-            merged = shares is not None
-            if shares is None:
-                shares = np.eye(len(kept) + 1)[-1]
+            if not (merged := shares is not None):
                 kept.append(matrix)
                 images.append(image)
-            found[-1].append((unit * shares, merged))
-    mixing, rounded = np.zeros((2, len(found), len(kept)), dtype=complex)
-    for term, parts in enumerate(found):
-        for shares, merged in parts:
-            mixing[term, : len(shares)] += shares
-            rounded[term, : len(shares)] += merged * np.abs(shares)
+            found.append((unit * (np.eye(len(kept))[-1] if shares is None else shares), merged))
+        known[id(rows)] = ref(rows), found
+        return found
+
+    table = [[(factor, shares_of(rows)) for factor, rows in parts] for parts in terms]
+    mixing, rounded = np.zeros((2, len(table), len(kept)), dtype=complex)
+    for term, parts in enumerate(table):
+        for factor, found in parts:
+            for shares, merged in found:
+                mixing[term, : len(shares)] += factor * shares
+                rounded[term, : len(shares)] += merged * np.abs(factor * shares)
     return kept, mixing, rounded.real
 
 

@@ -1,7 +1,8 @@
 """Turning the matrices and vectors that users have into this rank's rows of them."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from polesweep.errors import InputError
 from polesweep.parallel.ranks import Comm, even_share, from_each, rank_of, together
 from polesweep.parallel.rows import Names
 from polesweep.parallel.stack import everyone, lasting, petsc
+from polesweep.problem.combinations import Combination
 from polesweep.problem.fenics.naming import names_of
 from polesweep.problem.own_rows import OwnRows
 from polesweep.support.arrays import Array, numbers
@@ -55,7 +57,9 @@ class Layout:
 
     def diagonal(self, values: Array) -> sparse.csr_array:
         """The own rows of a matrix that has ``values`` on the diagonal of the fixed rows."""
-        places = (self.fixed, self.fixed + self.own.start)
+        # Wider indices would spread to every matrix that this is added to.
+        rows = self.fixed.astype(np.int32 if self.size < 2**31 else np.int64)
+        places = (rows, rows + rows.dtype.type(self.own.start))
         return sparse.csr_array((values, places), shape=(self.count, self.size))
 
     def function(self, rows: Array) -> Any:
@@ -72,6 +76,9 @@ class Layout:
 
 def layout_of(operators: list[Any], comm: Comm, bcs: tuple[Any, ...]) -> Layout:
     """The layout of the first operator that is distributed; failing that, an even one."""
+    operators = [
+        each.parts[0][1].form if isinstance(each, Combination) else each for each in operators
+    ]
     if bcs and not all(map(is_form, operators)):
         raise InputError(
             "bcs apply to UFL forms only; give every operator as a form, or apply the "
@@ -139,12 +146,25 @@ def _require_same_everywhere(layout: Layout, name: str, values: Array) -> None:
         )
 
 
+def parts_of(layout: Layout, operand: Any, name: str) -> list[tuple[complex, sparse.csr_array]]:
+    """Collective. As `rows_of`, in multiples of matrices that other operands may have too."""
+    if not isinstance(operand, Combination):
+        return [(1, rows_of(layout, operand, name))]
+    constrained = any(from_each(layout.comm, len(layout.fixed) > 0))
+    for _, shared in operand.parts:
+        if constrained not in shared.rows:
+            shared.rows[constrained] = rows_of(layout, shared.form, name)
+    return [(factor, shared.rows[constrained]) for factor, shared in operand.parts]
+
+
 def rows_of(layout: Layout, operand: Any, name: str, pins: Array | None = None) -> sparse.csr_array:
     """Collective. Rows under a Dirichlet condition are zero, but for ``pins`` on the diagonal."""
     if is_form(operand):
         from polesweep.problem.fenics import forms
 
         rows = forms.assemble_matrix(operand, layout.space, layout.fixed, name)
+    elif isinstance(operand, Combination):
+        rows = reduce(add, (factor * part for factor, part in parts_of(layout, operand, name)))
     elif isinstance(operand, OwnRows):
         rows = operand.rows
     elif operand is None:

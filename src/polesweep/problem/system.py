@@ -77,16 +77,24 @@ class System:
         # Stiffness and mass go first, since damping is often made of them, and not they of it.
         named = [named[0], *named[:0:-1]]
         self.thetas = [theta for _, theta, _ in named]
-        first = operands.rows_of(self.layout, named[0][2], named[0][0], pins)
-        shared = energy is not None and energy is named[0][2] and not self.driven
-        name, self.scales = "the energy matrix", np.ones(self.layout.count)
+        layout, (label, _, operand) = self.layout, named[0]
+        shared = energy is not None and energy is operand and not self.driven
+        (factor, leading), *others = operands.parts_of(layout, operand, label)
+        pinned = leading + layout.diagonal(pins / (abs(factor.real) or 1)) if len(pins) else leading
+        name, self.scales = "the energy matrix", np.ones(layout.count)
         if energy is not None:
-            rows = first if shared else self._norm_rows(energy, name)
-            diagonal = np.abs(rows.diagonal(self.layout.own.start))
+            rows = pinned if shared else self._norm_rows(energy, name)
+            diagonal = np.abs(rows.diagonal(layout.own.start))
             self.scales = np.ldexp(1.0, -np.frexp(np.where(diagonal, diagonal, 1))[1] // 2)
-        rest = (operands.rows_of(self.layout, operand, name) for name, _, operand in named[1:])
+        rest = (
+            [
+                (share, pinned if part is leading else part)
+                for share, part in operands.parts_of(layout, each, label)
+            ]
+            for label, _, each in named[1:]
+        )
         self.operators, self.mixing, self.merged = generators(
-            self.comm, chain([first], rest), self.scales, self.layout.fixed
+            self.comm, chain([[(factor, pinned), *others]], rest), self.scales, layout.fixed
         )
         if not self.operators:
             raise InputError("every operator is zero; check the coefficients and the regions")

@@ -31,6 +31,7 @@ _GRID = 96  # points between the peaks; the bound is smooth there
 # In three dimensions the modes below a frequency grow as its cube. That is taken for the worst
 # case, when a count at the shift alone has to tell whether the band may be crowded.
 _WEYL = 3
+_OFF_ZERO = 1e-3  # of the band's top
 _STEPS_PER_MODE = 0.5  # a sweep that is allowed fewer is not sliced, since it would leave some out
 
 
@@ -65,14 +66,21 @@ def _refuse_crowd(engine: "AffineEngine", process: Lanczos, steps: int) -> None:
     if count is None or not shifts.resonant or band.lo < 0:
         return
     most = most_modes(engine.solver.price(), engine.free)
-    likely = count * (band.hi**_WEYL - band.lo**_WEYL) / shifts.frequency**_WEYL
+    likely = (
+        min(count, engine.free - count)
+        * (band.hi**_WEYL - band.lo**_WEYL)
+        / shifts.frequency**_WEYL
+    )
     if likely <= 2 * most:  # cutting in two would not repay the counts
         return
 
     def below(mu: float) -> int:
-        weights = engine.factored_weights(mu)
-        return (engine.count(weights, mu) or 0) if weights.all() else 0
+        # A free body's stiffness is singular, so a band from 0 is counted from just above it.
+        weights, middle = model.weights(np.array([mu or _OFF_ZERO * band.hi, shifts.frequency]))
+        signs = np.sign((weights * middle.conj()).real) * np.sign(shifts.weights)
+        return engine.count(np.abs(weights) * signs, mu) or 0
 
+    model = engine.reduced()
     modes = abs(below(band.hi) - below(band.lo))
     if _STEPS_PER_MODE * modes < steps and len(parts := slices(band, below, most, power=2)) > 1:
         engine.keep_cuts(shifts.frequency, cuts := [part.hi for part in parts[:-1]])

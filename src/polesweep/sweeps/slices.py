@@ -35,6 +35,10 @@ def slices(whole: Segment, below: Callable[[float], int], most: float, power: in
     shares = (np.arange(1, parts := np.ceil(_SPARE * count / most)) + OFF_ROUND) / parts
     cuts = (whole.lo**power + shares * (whole.hi**power - whole.lo**power)) ** (1 / power)
     edges = [whole.lo, *map(float, cuts), whole.hi]
-    return [
-        piece for lo, hi in pairwise(edges) for piece in slices(Segment(lo, hi), below, most, power)
-    ]
+    merged: list[Segment] = []
+    for ends in pairwise(edges):
+        for piece in slices(Segment(*ends), below, most, power):
+            if merged and abs(below(piece.hi) - below(merged[-1].lo)) <= most:
+                piece = Segment(merged.pop().lo, piece.hi)
+            merged.append(piece)
+    return merged

@@ -16,6 +16,7 @@ from typing import Any
 
 from polesweep.errors import InputError
 from polesweep.inputs.text.numerals import NUMERAL, number, plain, shown
+from polesweep.mesh.groups import METRES
 
 UNIT_LENGTH = 60
 UNIT_FACTORS = 6
@@ -115,6 +116,8 @@ def conversion(given: str, unit: str) -> float:
     given = plain(given)
     if given in ("", unit):
         return 1.0
+    if given in METRES and unit in METRES:  # every mesh has one, and Pint takes 0.4 s to start
+        return METRES[given] / METRES[unit]
     size, wanted = _si(unit)
     fits, others = {}, []
     for factors in _readings(given):

@@ -93,7 +93,7 @@ def _compiled(form: Any, space: Any, count: int, name: str) -> Any:
             f"{name} is a form on another function space than the first operator; "
             "give them all as forms on one space"
         )
-    return scalars.compiled(form)
+    return scalars.compiled_once(form, space.mesh.comm) if count == 2 else scalars.compiled(form)
 
 
 def assemble_matrix(form: Any, space: Any, fixed: Array, name: str) -> csr_array:

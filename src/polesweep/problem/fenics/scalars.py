@@ -14,8 +14,24 @@ from dolfinx import default_scalar_type, fem
 from ufl.algorithms import extract_type
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.map_integrands import map_integrands
-from ufl.classes import Argument, ComplexValue, Condition, Conj, Imag, Label, MultiIndex
+from ufl.classes import (
+    Acos,
+    Argument,
+    Asin,
+    BesselFunction,
+    ComplexValue,
+    Condition,
+    Conj,
+    Imag,
+    IntValue,
+    Label,
+    Ln,
+    MultiIndex,
+    Power,
+    Sqrt,
+)
 
+from polesweep.parallel.ranks import Comm, from_each
 from polesweep.support.arrays import Array
 
 _REAL_BY_DEFAULT = np.dtype(default_scalar_type).kind == "f"
@@ -35,19 +51,42 @@ def compiled(form: Any) -> Any:
         form = map_integrands(_sesquilinear, apply_algebra_lowering(form))
     if real:
         # UFL compares only what it knows to be real, as in a conditional.
-        form = ufl.replace(form, {each: ufl.real(_complex_copy(each)) for each in real})
+        form = ufl.replace(form, {each: ufl.real(_copy(each, np.complex128)) for each in real})
     return fem.form(form, dtype=np.complex128)
+
+
+def compiled_once(form: Any, comm: Comm) -> Any:
+    """Collective. As `compiled`, but in real arithmetic if the form's values are real as it stands.
+
+    That assembles several times faster. Its data are copied, so later changes miss it.
+    """
+    data = [*form.coefficients(), *form.constants()]
+    has_imaginary = any(from_each(comm, any(_values(each).imag.any() for each in data)))
+    if has_imaginary or _may_be_complex(form):
+        return compiled(form)
+    copies = {each: _copy(each, np.float64) for each in data if np.iscomplexobj(_values(each))}
+    return fem.form(ufl.replace(form, copies), dtype=np.float64)
+
+
+def _may_be_complex(form: Any) -> bool:
+    """Whether real data can give it a complex value, as the root of a negative number does."""
+    powers = (node.ufl_operands[1] for node in extract_type(form, Power))
+    kinds = ComplexValue, Imag, Sqrt, Ln, Acos, Asin, BesselFunction
+    return any(extract_type(form, kind) for kind in kinds) or not all(
+        isinstance(power, IntValue) for power in powers
+    )
 
 
 def _values(data: Any) -> Array:
     return data.value if isinstance(data, fem.Constant) else data.x.array
 
 
-def _complex_copy(data: Any) -> Any:
+def _copy(data: Any, dtype: type) -> Any:
+    values = _values(data) if dtype is np.complex128 else _values(data).real
     if isinstance(data, fem.Constant):
-        return fem.Constant(data.ufl_domain(), data.value.astype(complex))
-    copy = complex_function(data.function_space)
-    copy.x.array[:] = data.x.array
+        return fem.Constant(data.ufl_domain(), values.astype(dtype))
+    copy = fem.Function(data.function_space, dtype=dtype)
+    copy.x.array[:] = values
     return copy
 
 
