@@ -51,7 +51,7 @@ class Trial:
     def _factors(self, mu: float) -> Callable[[Any], Any]:
         """Equilibrated, since the unknowns may be in unrelated units."""
         matrix = sp.csr_array(sum(theta(mu) * m for theta, m in self.terms))
-        sizes = sum(abs(theta(mu) * m.diagonal()) for theta, m in self.terms)
+        sizes = np.sum([abs(theta(mu) * m.diagonal()) for theta, m in self.terms], axis=0)
         scales = sp.diags_array(np.where(sizes > 0, sizes, 1 / np.median(sizes[sizes > 0])) ** -0.5)
         try:
             factors = splu(sp.csc_array(scales @ matrix @ scales, dtype=complex))

@@ -1,6 +1,7 @@
 """``polesweep modes``."""
 
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
 
 from polesweep.cli.console import DONE, pole_lines, say
@@ -42,7 +43,8 @@ def run(arguments: Namespace) -> int:
             "modes.csv": tables.mode_table(found.poles(), found.rigid, labels),
             "modes.json": summary.as_text(case.source, facts, size_of(comm), clock.seconds),
         }
-        on_root(comm, lambda: [write_text(folder / name, text) for name, text in texts.items()])
+        for name, text in texts.items():
+            on_root(comm, partial(write_text, folder / name, text))
     say(_closing(found, labels, folder))
     return DONE
 

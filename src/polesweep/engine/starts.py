@@ -53,7 +53,7 @@ def has_real_modes(system: System, typical: complex) -> bool:
     """Whether the modes are real or nearly so, and the loads too. Real factors then serve."""
     terms = system.operators
     if is_symmetric_pair(system):
-        near = abs(np.sin(np.angle(system.weights(typical)) @ [1, -1])) < 0.5
+        near = bool(abs(np.sin(np.angle(system.weights(typical)) @ [1, -1])) < 0.5)
     elif terms[0].entries >= _LARGE and all(term.symmetric for term in terms):
         near = _is_lightly_damped(system, typical)
     else:

@@ -8,6 +8,7 @@ Appl. 15 (1994). Every function is collective.
 
 from contextlib import suppress
 from copy import copy
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigh
@@ -127,11 +128,8 @@ class _Slicer:
         engine, parts = self._definite_engine(top, given=level == 0), []
         try:
             for piece in self._cut(engine, window):
-                values, coordinates = lead(
-                    self._system.comm,
-                    engine,
-                    lambda relay, piece=piece: self._eigenpairs(relay, piece),
-                )
+                find = partial(self._eigenpairs, window=piece)
+                values, coordinates = lead(self._system.comm, engine, find)
                 parts.append((values, engine.basis.combine(coordinates)))
                 engine.keep([0])
         except (SampleFailure, np.linalg.LinAlgError, _Uncounted) as error:
@@ -157,7 +155,7 @@ def counted_modes(system: System, band: Segment) -> Found | None:
     if not is_symmetric_pair(system):
         return None
     dispersion = Dispersion.of(system, band, starts.diagonal_signs(system))
-    if (window := from_root(system.comm, dispersion and dispersion.window())) is None:
+    if (window := from_root(system.comm, dispersion.window() if dispersion else None)) is None:
         return None
     assert dispersion is not None
     slicer = _Slicer(dispersion)

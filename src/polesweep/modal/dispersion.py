@@ -58,7 +58,7 @@ class Dispersion:
 
     def frequency(self, eigenvalues: Array | float) -> Array:
         """The real frequency in the band that is about that of each eigenvalue."""
-        return np.interp(eigenvalues, self.levels, self.points)
+        return np.asarray(np.interp(eigenvalues, self.levels, self.points))
 
     def _t(self, points: Array) -> Array:
         weights = evaluate(self.system.thetas, points, strictly=False) @ self.system.mixing

@@ -182,7 +182,7 @@ class Elasticity(Model):
             (Power(1), combined(*viscous, *((1j * omega * a, form) for a, form in masses.items()))),
             (Power(2), combined(*((-(omega**2), form) for form in masses.values()))),
         ]
-        energy = [(1, form) for form in stiffnesses.values()]
+        energy = [(1.0, form) for form in stiffnesses.values()]
         energy += [((omega * self.middle) ** 2, form) for form in masses.values()]
         for alone, modulus, eta, b in zip(np.eye(len(moduli)), moduli, loss, beta, strict=True):
             if isinstance(modulus, Table):

@@ -58,8 +58,8 @@ class Layout:
     def diagonal(self, values: Array) -> sparse.csr_array:
         """The own rows of a matrix that has ``values`` on the diagonal of the fixed rows."""
         # Wider indices would spread to every matrix that this is added to.
-        rows = self.fixed.astype(np.int32 if self.size < 2**31 else np.int64)
-        places = (rows, rows + rows.dtype.type(self.own.start))
+        kind = np.int32 if self.size < 2**31 else np.int64
+        places = self.fixed.astype(kind), (self.fixed + self.own.start).astype(kind)
         return sparse.csr_array((values, places), shape=(self.count, self.size))
 
     def function(self, rows: Array) -> Any:

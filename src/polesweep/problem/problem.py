@@ -98,7 +98,7 @@ class Problem:
             <Problem of 3 unknowns>
         """
         absent = loads is None or (isinstance(loads, list | tuple) and not loads)
-        forces = [(Power(0), None)] if absent else _pairs(loads, "loads")
+        forces: Terms = [(Power(0), None)] if absent else _pairs(loads, "loads")
         return cls(System(_pairs(operators, "operators"), forces, energy, outputs, bcs, comm))
 
     def __init__(self, system: System) -> None:

@@ -74,7 +74,7 @@ def _beside_load_zeros(model: Reduced, band: Segment) -> Array:
         least = (here <= np.minimum(sizes[1:-3], sizes[3:-1])) & (
             3 * here < np.minimum(sizes[:-4], sizes[4:])
         )
-        for index in np.flatnonzero(least):
+        for index in np.flatnonzero(least).tolist():
             ends = scan[max(index - 1, 0)], scan[min(index + 1, len(scan) - 1)]
             zero = scipy.optimize.minimize_scalar(
                 lambda mu, case=case: model.load_sizes(np.array([mu]))[0, case] ** 2,
