@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg
 
 import polesweep as ps
+from polesweep.parallel.ranks import rank_of, size_of
 
 from models import String, errors, whole
 
@@ -47,7 +48,7 @@ def test_too_many_derivatives_are_reported(comm, recwarn, count):
     found = ps.sweep(String().problem(), BAND, method="fixed", samples=[9.3] * count)
     assert not found.converged
     assert ["ill-conditioned" in str(warning.message) for warning in recwarn] == [True] * (
-        comm.rank == 0
+        rank_of(comm) == 0
     )
     with pytest.raises(ps.SolveError, match="overflows"):
         ps.sweep(String().problem(), BAND, method="fixed", samples=[9.4] * 200)
@@ -58,7 +59,7 @@ def test_a_disk_is_searched_for_complex_poles(method, shared_path, comm):
     string, disk = String(n=60, eta=8), ps.Disk(9 + 3j, 5)
     if method == "black box":
         found = ps.sweep(
-            lambda mu: np.array_split(string(mu), comm.size)[comm.rank], disk, comm=comm
+            lambda mu: np.array_split(string(mu), size_of(comm))[rank_of(comm)], disk, comm=comm
         )
     else:
         found = ps.sweep(string.problem(energy=None), disk, method=method)

@@ -8,6 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import polesweep as ps
+from polesweep.parallel.ranks import rank_of, size_of
+from polesweep.parallel.stack import petsc
 
 from models import String, errors, whole
 from outside import outside
@@ -43,7 +45,7 @@ def test_a_black_box(eta):
 def test_a_black_box_that_returns_each_ranks_rows(comm):
     string = String()
     surrogate = ps.sweep(
-        lambda mu: np.array_split(string(mu), comm.size)[comm.rank], BAND, comm=comm
+        lambda mu: np.array_split(string(mu), size_of(comm))[rank_of(comm)], BAND, comm=comm
     )
     assert errors(surrogate, string, string.hard_points(BAND)).max() <= 1e-6
 
@@ -76,9 +78,12 @@ def test_recycling_saves_factorizations():
     assert greedy.stats["factorizations"] == len(greedy.samples) > 12
 
 
-def test_a_crowded_band_with_cheap_factors_is_swept_in_slices():
-    string, band = String(n=400, eta=0.5), (100, 700)
-    found = ps.sweep(string.problem(), band)
+@pytest.mark.skipif(petsc() is None, reason="slices need the inertia, which SciPy does not tell")
+def test_a_crowded_band_with_cheap_factors_is_swept_in_slices(tmp_path):
+    string, band = String(n=400, eta=0.5), (30, 790)
+    found = ps.sweep(string.problem(), band, checkpoint=tmp_path)
+    again = ps.sweep(string.problem(), band, checkpoint=tmp_path)
+    assert (again.stats["steps"], again.stats["bases"]) == (0, found.stats["bases"])
     assert found.error_is_bound
     assert found.stats["bases"] >= 3
     assert errors(found, string, string.hard_points(band), string.K).max() <= 1e-6
