@@ -94,8 +94,8 @@ class _Pool:
         return found
 
     def is_noisy(self, index: np.intp) -> bool:
-        relative = 1 / self._target.excess(self.values[[index]], self._allowed[[index]])[0]
-        return bool(relative > 2 * self._target.tol)
+        size = self._target.excess(self.values[[index]], self._allowed[[index]])[0]
+        return bool(2 * self._target.tol * size < 1)
 
     def probe(self, piece: Rational) -> None:
         """Take in the places where ``piece`` fails."""

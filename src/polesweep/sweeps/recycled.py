@@ -38,6 +38,8 @@ _ESTIMATE_EVERY = 6  # steps; in so few, the ratio of an error to its residual c
 # Where the projection's rounding errors exceed the tolerance by this factor, no more steps are
 # taken if another projection can take its place.
 _HOPELESS = 100
+# Any projection leaves a pole this relative error, which its distance from a point magnifies.
+_POLE_ROUNDING = 2e-15
 _LOOSEST = 1e-2  # the interpolant of a model that has failed is still made to this tolerance
 
 
@@ -187,7 +189,9 @@ class RationalKrylov:
     def is_limited_by_projection(self, result: Approximation) -> bool:
         """Whether another projection may do better: the matrices' last digits are not at fault."""
         tol, start = self._goal.tol, [result.start] if result.start else []
-        points = np.append(result.checked[result.estimates > tol], start)
+        gaps = np.abs(ratio(result.checked[:, None], self._poles) - 1).min(axis=1, initial=1)
+        failing = (result.estimates > tol) & (result.estimates * gaps > _POLE_ROUNDING)
+        points = np.append(result.checked[failing], start)
         edge = self._surveyor(points, with_outputs=False)
         limits = np.maximum(10 * edge.noise, tol / 2 * (points != result.start)[:, None, None])
         at_fault = (data_floor(edge, self._poles) < limits).all(axis=1).any()
