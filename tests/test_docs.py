@@ -76,11 +76,21 @@ def test_the_tutorial_and_the_exports_that_go_on_from_it(folder):
     assert {"modes.pvd", "tip.png", "fields.pvd", "model.mat", "responses.uff"} < written
 
 
-@pytest.mark.parametrize("which", [0, 1])
+@pytest.mark.parametrize("which", [0, 1, 2])
 def test_the_python_cases_resonate_as_a_quarter_wave_does(folder, which):
     (folder / "mine.py").write_text(examples("docs/new-pde.md")[which])
     assert command("sweep", "mine.py") == 0
     assert resonances("mine")[[0, -1]] == pytest.approx([0.25, 0.75], rel=5e-3)
+
+
+def test_the_readme_gives_the_solutions_of_its_loop():
+    setting, *ways = examples("README.md")
+    exec(setting, names := {})
+    fields = []
+    for way in ways:
+        exec(way.replace("1000", "3"), names)
+        fields.append(names["solution"].x.array.copy())
+    assert np.linalg.norm(fields[1] - fields[0]) < 1e-6 * np.linalg.norm(fields[0])
 
 
 def test_the_case_file_of_a_bar(folder):

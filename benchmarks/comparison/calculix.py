@@ -120,7 +120,7 @@ def _our_truth(folder: Path) -> Callable[[float], complex]:
     weights = [system.weights(0).real, (system.weights(0) - system.weights(1)).real]
     rows = [term.rows() for term in system.operators]
     stiffness, mass = (csr_array(sum(map(np.multiply, each.tolist(), rows))) for each in weights)
-    return _direct(stiffness, mass, system.load(0)[0], system.outputs.toarray()[0])
+    return _direct(stiffness, mass, system.load(0)[0], system.outputs.rows.toarray()[0])
 
 
 def _their_truth(folder: Path, corner: int) -> Callable[[float], complex]:

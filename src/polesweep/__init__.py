@@ -7,7 +7,7 @@ imported on first use, so that a saved surrogate opens with no MPI, PETSc or DOL
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from polesweep.errors import AccuracyWarning, InputError, SolveError
+from polesweep.errors import AccuracyWarning, InputError, ModelWarning, SolveError
 
 if TYPE_CHECKING:
     from polesweep.analysis.galerkin import Galerkin
@@ -39,6 +39,7 @@ __all__ = [
     "Family",
     "Galerkin",
     "InputError",
+    "ModelWarning",
     "Modes",
     "MultivariateSurrogate",
     "Problem",

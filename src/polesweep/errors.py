@@ -23,3 +23,7 @@ class StackError(ImportError):
 
 class AccuracyWarning(UserWarning):
     """A result may be less accurate than was asked for."""
+
+
+class ModelWarning(UserWarning):
+    """The model may not be the one that was meant. The message says what to check."""

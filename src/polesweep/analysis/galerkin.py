@@ -13,6 +13,7 @@ from polesweep.parallel.ranks import from_root, together
 from polesweep.problem.coefficients import exponents
 from polesweep.problem.problem import Problem, system_of
 from polesweep.problem.system import System
+from polesweep.rational.regions import real_ends
 from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array, numbers, stack_wide, whole_number
 from polesweep.surrogate.parts import Fields
@@ -47,7 +48,8 @@ class Galerkin:
     """
 
     def __init__(self, problem: Problem, surrogate: Surrogate, size: int | None = None) -> None:
-        system, (self._core, fields) = system_of(problem), parts_of(surrogate)
+        self._core, fields = parts_of(surrogate)
+        system = system_of(problem, band=real_ends(self._core.region))
         require_same_rows(system, fields)
         snapshots = self._core.approximation.snapshots
         if self._core.stats.get("bases", 1) > 1:  # they overlap, and a projection needs one

@@ -15,6 +15,7 @@ from polesweep.parallel.matrices import Matrix
 from polesweep.parallel.ranks import from_root, rank_of
 from polesweep.problem.coefficients import evaluate, slopes
 from polesweep.problem.problem import Problem, system_of
+from polesweep.rational.regions import real_ends
 from polesweep.solvers.solver import Solver
 from polesweep.support.arrays import Array, numbers, ratio, stack_wide, widen
 from polesweep.support.clock import Clock
@@ -53,7 +54,6 @@ class Residual:
     def __init__(
         self, problem: Problem, approximant: Surrogate | Galerkin, norm: Any = "euclidean"
     ) -> None:
-        self._system = system = system_of(problem)
         self._solve: Callable[[Array], Array]
         if isinstance(approximant, Galerkin):
             self._core, fields = approximant._core, approximant._fields
@@ -61,6 +61,7 @@ class Residual:
         else:
             self._core, fields = parts_of(approximant)
             self._solve, self._rational = self._core.approximation.function, True
+        self._system = system = system_of(problem, band=real_ends(self._core.region))
         require_same_rows(system, fields)
         if not isinstance(norm, str):
             self._norm: Matrix | None = system.norm(norm, "the matrix of the norm")

@@ -11,7 +11,7 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from polesweep.errors import AccuracyWarning, InputError, SolveError, StackError
+from polesweep.errors import AccuracyWarning, InputError, ModelWarning, SolveError, StackError
 from polesweep.parallel.launcher import launch
 from polesweep.parallel.ranks import is_root, world
 from polesweep.support.progress import log
@@ -51,7 +51,7 @@ def pole_lines(
     from polesweep.outputs.tables import damping_ratios
 
     head = f"{noun:>9} {f'{labels.variable} ({labels.unit})':>16}  damping ratio"
-    rows = zip_longest(poles.real, damping_ratios(poles), notes, fillvalue="")
+    rows = zip_longest(poles.real, damping_ratios(poles, labels), notes, fillvalue="")
     lines = [
         f"{number:9d}  {frequency:#15.8g}  {damping:13.3e}{note}"
         for number, (frequency, damping, note) in enumerate(rows, 1)
@@ -90,7 +90,7 @@ def set_up() -> None:
     show, seen = warnings.showwarning, set()
 
     def show_ours(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if not issubclass(category, AccuracyWarning):
+        if not issubclass(category, AccuracyWarning | ModelWarning):
             show(message, category, *rest, **more)
         elif str(message) not in seen:
             seen.add(str(message))

@@ -36,6 +36,11 @@ def _reopened(path: Path, band: Any) -> tuple[Surrogate, Any]:
             f"{case.name} is made of matrices or is a black box, so it has no mesh to draw on; "
             "in Python, polesweep.load(DIR) gives its vectors"
         )
+    if isinstance(problem.space, tuple):
+        raise InputError(
+            f"{case.name} has several function spaces; in Python, polesweep.load(DIR, problem=...)"
+            ".field(mu) gives a function on each, which DOLFINx can write"
+        )
     return load(path, problem=problem), problem.space
 
 

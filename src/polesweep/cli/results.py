@@ -29,7 +29,9 @@ def write_results(surrogate: Surrogate, space: Any, name: str, points: int, fold
     comm = parts_of(surrogate)[1].comm
     on_root(comm, lambda: _write_tables(surrogate, points, folder))
     shapes, notes = None, []
-    if space is not None and len(surrogate.poles()):
+    if isinstance(space, tuple):
+        notes.append("The mode shapes of a problem with several function spaces are not drawn.")
+    elif space is not None and len(surrogate.poles()):
         try:
             shapes = _shapes(surrogate, space)
         except Exception as error:  # an unusual element must not cost the rest of the report

@@ -45,7 +45,7 @@ def _plan(arguments: Namespace, band: Any, case: dict[str, Any]) -> dict[str, An
 
 
 def _sweep_black_box(box: BlackBox, plan: dict[str, Any]) -> Surrogate:
-    core, fields = parts_of(sweep(box, **plan, comm=box.comm))
+    core, fields = parts_of(sweep(box, **plan, convention=box.convention, comm=box.comm))
     if beyond := [name for name, row in box.outputs.items() if row >= core.stats["unknowns"]]:
         warn(f"the output {beyond[0]} is left out: the vector has {core.stats['unknowns']} entries")
     rows = {name: row for name, row in box.outputs.items() if name not in beyond}

@@ -9,10 +9,15 @@ from scipy import sparse
 from polesweep.engine.basis import Basis, Product
 from polesweep.engine.ledger import Ledger, Sample, sample
 from polesweep.errors import InputError, SampleFailure
-from polesweep.parallel.ranks import Comm, alone, numbered, together
+from polesweep.parallel.matrices import Matrix
+from polesweep.parallel.ranks import Comm, alone, together, world
 from polesweep.parallel.rows import Names
+from polesweep.parallel.stack import lasting
+from polesweep.problem import kinds, operands
 from polesweep.problem.coefficients import plain
-from polesweep.problem.fenics.naming import names_of
+from polesweep.problem.functionals import Functionals, functionals_of
+from polesweep.problem.layout import Layout
+from polesweep.problem.system import checked_norm
 from polesweep.support.arrays import Array, numbers
 from polesweep.support.clock import Clock
 
@@ -37,24 +42,59 @@ def energy_product(energy: Any, rows: int) -> Product | None:
     return lambda block: (matrix @ block.T).T
 
 
+def _functions(result: Any) -> list[Any]:
+    """The DOLFINx function that it is, or those of its blocks."""
+    parts = list(result) if isinstance(result, list | tuple) else [result]
+    return parts if all(kinds.is_dolfinx(part, "Function") for part in parts) else []
+
+
+def with_its_ranks(solve: Callable[..., Any], first: complex) -> tuple[Callable[..., Any], Comm]:
+    """The function, and the ranks of its result if that is a DOLFINx or PETSc object.
+
+    Under MPI that takes a solve, which serves the ``first`` sample too.
+    """
+    if world() is None:
+        return solve, None
+    try:
+        ahead = {plain(first): (result := solve(plain(first)))}
+    except np.linalg.LinAlgError:
+        return solve, None
+    comm = result.comm.tompi4py() if kinds.is_petsc(result, "Vec") else None
+    for part in _functions(result):
+        comm = part.function_space.mesh.comm
+
+    def again(mu: complex) -> Any:
+        found = ahead.pop(mu) if mu in ahead else solve(mu)
+        ahead.clear()  # the function may return the same object each time
+        return found
+
+    return again, None if alone(comm) else lasting(comm)
+
+
 class BlackBoxEngine:
     """Its methods are collective if it has a communicator."""
 
     basis: Basis  # these are known after the first solve
-    names: Names
+    layout: Layout
+    outputs: Functionals
     bases = 1
     shape: tuple[int, ...] | None = None
 
     def __init__(
-        self, solve: Callable[..., Any], energy: Any, comm: Comm, clock: Clock, ledger: Ledger
+        self,
+        solve: Callable[..., Any],
+        energy: Any,
+        comm: Comm,
+        clock: Clock,
+        ledger: Ledger,
+        outputs: Any = None,
     ) -> None:
-        if energy is not None and not alone(comm):
-            raise InputError(
-                "a distributed function takes no energy matrix; scale the vector that "
-                "it returns, or build a Problem"
-            )
-        self._solve, self._energy, self._comm = solve, energy, comm
+        self._solve, self._energy, self._outputs, self._comm = solve, energy, outputs, comm
         self.clock, self.ledger, self.calls = clock, ledger, 0
+
+    @property
+    def names(self) -> Names:
+        return self.layout.names
 
     def solved(self, mu: complex) -> Array:
         """This rank's rows of a fresh solution, of shape (1, cases, rows)."""
@@ -64,15 +104,34 @@ class BlackBoxEngine:
                 result = self._solve(plain(mu))
             except np.linalg.LinAlgError as error:
                 raise SampleFailure(f"at {plain(mu):.9g}, the function failed: {error}") from error
-        space = getattr(result, "function_space", None)
-        if space is not None:
-            result = result.x.array[: result.x.index_map.size_local * result.x.block_size]
+        spaces = [part.function_space for part in _functions(result)]
+        parts: list[Any] = [operands.distributed(part) for part in _functions(result) or [result]]
+        own = np.asarray(result if parts[0] is None else np.concatenate(parts))
         with together(self._comm):
-            block = self._rows(np.asarray(getattr(result, "array_r", result)), mu)
-        if "names" not in vars(self):
-            rows = block.shape[1]
-            self.names = Names(numbered(self._comm, rows)) if space is None else names_of(space)
+            block = self._rows(own, mu)
+        if "layout" not in vars(self):
+            self._begin(spaces, block.shape[1])
+        with together(self._comm):
+            if not np.isfinite(block).all():
+                raise SampleFailure(
+                    f"at {plain(mu):.9g}, the function returns NaN or infinity; mend it, "
+                    "or choose a band on which it is finite"
+                )
         return np.array(block[None], dtype=complex)
+
+    def _begin(self, spaces: list[Any], rows: int) -> None:
+        layout = Layout.of_rows(self._comm, rows)
+        if spaces:
+            from polesweep.problem.fenics.blocks import Spaces
+
+            layout = Layout.of_spaces(Spaces(tuple(spaces)))
+        energy, product = self._energy, None
+        if energy is not None and (spaces or not alone(self._comm)):
+            name = "the energy matrix"
+            matrix = Matrix(self._comm, operands.plain_rows(layout, energy, name))
+            product = checked_norm(matrix, name).accurate
+        self.basis = Basis(self._comm, rows, product or energy_product(energy, rows))
+        self.layout, self.outputs = layout, functionals_of(layout, self._outputs)
 
     def series(self, wanted: Sample) -> Array:
         if wanted[1] > 1:
@@ -97,18 +156,10 @@ class BlackBoxEngine:
                 "the function must return a vector of numbers, or a matrix with a "
                 f"column for each load case, not {result.dtype} of shape {result.shape}"
             )
-        if self.shape is None:
-            self.shape = result.shape
-            rows = len(np.atleast_1d(result))
-            self.basis = Basis(self._comm, rows, energy_product(self._energy, rows))
+        self.shape = result.shape if self.shape is None else self.shape
         if result.shape != self.shape:
             raise InputError(
                 f"the function returns the shape {result.shape} at {plain(mu):g} and "
                 f"{self.shape} elsewhere; it must keep to one"
-            )
-        if not np.isfinite(result).all():
-            raise SampleFailure(
-                f"at {plain(mu):.9g}, the function returns NaN or infinity; mend it, "
-                "or choose a band on which it is finite"
             )
         return np.atleast_2d(result.T)

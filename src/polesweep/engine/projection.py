@@ -169,4 +169,5 @@ class Projection:
             np.array([term.cancellation for term in system.operators]),
             self._magnitudes,
             system.layout.size,
+            split=system.split_excess,
         )

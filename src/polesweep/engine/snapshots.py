@@ -10,6 +10,7 @@ import numpy as np
 
 from polesweep.engine import starts
 from polesweep.engine.basis import Basis
+from polesweep.engine.definiteness import DefinitenessCheck
 from polesweep.engine.ledger import Ledger, Sample, Span, sample
 from polesweep.engine.projection import Projection, sketch
 from polesweep.errors import InputError, SolveError
@@ -39,13 +40,16 @@ class AffineEngine:
         ledger: Ledger | None = None,
         preset: str = "direct",
         typical: complex | None = None,
+        proving: bool = False,
     ) -> None:
         """``recycling`` is a frequency of the band, if factors are to serve many steps.
 
         Where the modes are real, so then are the factors and the basis. With a ``typical``
         frequency, the basis may be built in the operator's norm there; see `equilibrated`.
+        ``proving`` allows a factorization whose only use is to make the error bound apply.
         """
-        self.pencil = None if recycling is None else pencil_of(system)
+        check = DefinitenessCheck(clock, system.layout.fixed, preset)
+        self.pencil = None if recycling is None else pencil_of(system, check if proving else None)
         self._given = system
         matched = self.pencil and self.pencil.gain == 1 and system.energy and not system.driven
         if typical is not None and not matched:
@@ -54,6 +58,7 @@ class AffineEngine:
         self.replayed = 0  # those of the steps that an earlier run made
         self.ledger, self.names = ledger or Ledger(clock), system.layout.names
         self.solver = Solver(system.operators, clock, system.layout.fixed, preset)
+        self.solver.factorizations = check.factorizations
         self.real = recycling is not None and starts.has_real_modes(system, recycling)
         self._bases: list[Basis] = []
         if self.pencil is not None and not self.solver.is_exact(np.ones(2)):
@@ -91,6 +96,11 @@ class AffineEngine:
         self._bases.append(self._measured)
         self._balanced = balanced
         return len(self._bases) - 1
+
+    def make_products_exact(self) -> None:
+        """For later bases, no product may lose digits, whatever the tolerance seemed to allow."""
+        if self._system is self._given:
+            self._system = self._given = self._given.tolerating(1)
 
     def keep(self, chosen: list[int]) -> list[int]:
         """Put these of the bases that were begun side by side. Returns their sizes."""
@@ -333,11 +343,8 @@ class AffineEngine:
         return ratio(*total(system.comm, shares))
 
     def output_map(self) -> Array:
-        """The outputs of each basis vector."""
-        outputs = self._system.outputs
-        touched = np.unique(outputs.indices)
-        own = outputs[:, touched] @ self.basis.vectors[:, touched].T
-        return total(self._system.comm, np.array(own.T, dtype=complex, order="C"))
+        """The linear outputs of each basis vector."""
+        return self._system.outputs.linear_map(self._system.comm, self.basis.vectors)
 
     def price(self) -> float:
         """A factorization's cost in steps, which grow dearer with the basis."""

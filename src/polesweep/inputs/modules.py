@@ -9,7 +9,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ from polesweep.parallel.ranks import Comm, even_share, from_each
 from polesweep.parallel.stack import needing, petsc
 from polesweep.problem.fenics.compiling import guard_form_cache
 from polesweep.support.arrays import whole_number
+from polesweep.support.labels import Labels
 
 _SETTINGS = ("band", "tol", "output_tol")
 _FAMILY_SETTINGS = ("max_sweeps", "margin", "fields")
@@ -34,6 +35,7 @@ class BlackBox:
     outputs: dict[str, int]
     comm: Comm
     source_digest: str
+    convention: str | None = None
 
     def __call__(self, mu: Any) -> Any:
         """Collective. This rank's rows, or the distributed vector that has them."""
@@ -107,9 +109,12 @@ class Module:
         with self._blamed():
             problem = make(comm, **(values or {}))
         if isinstance(problem, Problem):
-            system = system_of(
-                problem, needs_load=False
-            )  # the user's functions of frequency run later, in the sweep
+            with self._blamed():
+                system = system_of(problem, needs_load=False, band=band)
+            if convention := self._convention():
+                conjugate = Labels.of_convention(convention).conjugate
+                system.labels = replace(system.labels, conjugate=conjugate)
+            # The user's functions of frequency run later, in the sweep.
             for thetas in (system.thetas, system.load_thetas):
                 thetas[:] = [t if isinstance(t, Known) else self._blamed()(t) for t in thetas]
             return problem
@@ -130,7 +135,13 @@ class Module:
             str(name): whole_number(row, f"output {name}", 0) for name, row in outputs.items()
         }
         # A sample at which the operator is singular gets moved, and is no fault of the file.
-        return BlackBox(self._blamed(np.linalg.LinAlgError)(problem), entries, comm, self._digest())
+        function = self._blamed(np.linalg.LinAlgError)(problem)
+        return BlackBox(function, entries, comm, self._digest(), self._convention())
+
+    def _convention(self) -> str | None:
+        """A file may have another use for the name."""
+        given = self.names.get("convention")
+        return given if isinstance(given, str) and given.startswith("exp(") else None
 
     def _digest(self) -> str:
         """Of the file's code, less its comments and the settings of the sweep."""

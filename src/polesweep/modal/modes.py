@@ -11,9 +11,8 @@ from polesweep.modal.result import Modes
 from polesweep.parallel.job import end_job_on_error
 from polesweep.parallel.ranks import is_root
 from polesweep.parallel.threads import limited_threads
-from polesweep.problem.problem import system_of
 from polesweep.rational.regions import Segment, as_region
-from polesweep.sweeps.sweep import require_band
+from polesweep.sweeps.doubts import admitted
 
 if TYPE_CHECKING:
     from polesweep.problem.problem import Problem
@@ -49,10 +48,10 @@ def modes(problem: "Problem", band: Any) -> Modes:
         array([1., 2., 2.])
     """
     end_job_on_error()
-    system, region = system_of(problem, needs_load=False), as_region(band)
+    region = as_region(band)
     if not isinstance(region, Segment):
         raise InputError("modes takes a band (lo, hi); for the poles in a disk, use sweep")
-    require_band(system, region)
+    system = admitted(problem, region, needs_load=False)
     with limited_threads(system.comm):
         found = counted_modes(randomly_loaded(system, region, 1), region)
         found = found or excited_modes(system, region)

@@ -7,7 +7,7 @@ import numpy as np
 
 from polesweep.errors import InputError
 from polesweep.parallel.ranks import from_each
-from polesweep.problem.operands import Layout
+from polesweep.problem.layout import Layout
 from polesweep.support.arrays import Array
 
 

@@ -70,4 +70,6 @@ class Labelled:
         rows = np.repeat(list(map(self._row, designs)), list(map(len, each)), axis=0)
         poles = np.concatenate(each)
         natural = "natural_frequency_hz", self._in_hertz(np.abs(poles))
-        return self._table(rows, poles.real, [("damping_ratio", damping_ratios(poles)), natural])
+        return self._table(
+            rows, poles.real, [("damping_ratio", damping_ratios(poles, self.labels)), natural]
+        )

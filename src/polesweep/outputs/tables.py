@@ -84,14 +84,14 @@ def response_table(surrogate: Surrogate, points: Array) -> str:
     return _table(parts_of(surrogate)[0].labels, points, columns)
 
 
-def damping_ratios(poles: Array) -> Array:
-    ratios = poles.imag / np.maximum(np.abs(poles), np.finfo(float).tiny)
+def damping_ratios(poles: Array, labels: Labels) -> Array:
+    ratios = labels.sign * poles.imag / np.maximum(np.abs(poles), np.finfo(float).tiny)
     return np.where(np.abs(ratios) <= UNDAMPED, 0, ratios)
 
 
 def _pole_table(poles: Array, labels: Labels, more: list[tuple[str, Array]]) -> str:
     natural = _in_hertz(labels, np.abs(poles))
-    columns = [("damping_ratio", damping_ratios(poles)), ("natural_frequency_hz", natural)]
+    columns = [("damping_ratio", damping_ratios(poles, labels)), ("natural_frequency_hz", natural)]
     return _table(labels, poles.real, columns + more)
 
 

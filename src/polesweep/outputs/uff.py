@@ -87,6 +87,7 @@ def write_uff(
     """
     core, (points, even) = parts_of(surrogate)[0], _abscissa(surrogate, at)
     values = np.atleast_3d(surrogate.outputs(points / (radians(core) / (2 * np.pi))))
+    values = values.conj() if core.labels.conjugate else values
     state = "converged" if surrogate.converged else "NOT CONVERGED"
     datasets: list[dict[str, Any]] = []
     for i, name in enumerate(surrogate.output_names):

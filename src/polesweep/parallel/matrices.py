@@ -179,12 +179,7 @@ class Matrix:
 
     def _mirrored(self) -> Array:
         """The transpose's values, in the places of the matrix's own."""
-        rows, ends = self.rows(), np.cumsum([0, *from_each(self.comm, len(self.scales))])
-        if alone(self.comm):
-            transposed = rows.T.tocsr()
-        else:
-            blocks = [rows[:, first:last].T.tocsr() for first, last in pairwise(ends)]
-            transposed = hstack(self.comm.alltoall(blocks), "csr")
+        transposed = transposed_rows(self.comm, rows := self.rows())
         own = np.repeat(np.arange(rows.shape[0], dtype=rows.indices.dtype), np.diff(rows.indptr))
         return transposed[own, rows.indices] if rows.nnz else rows.data.copy()
 
@@ -215,6 +210,15 @@ class Matrix:
             head[some] = _head(values, np.repeat(sizes[first : first + _ROWS], np.diff(starts)))
             tail[some] = (values - head[some]) + (tail[some] * factors - values) / 2
         return self._with(head), self._with(tail), lonely, asymmetry
+
+
+def transposed_rows(comm: Comm, rows: csr_array) -> csr_array:
+    """Collective. From the own rows of a square matrix to those of its transpose."""
+    if alone(comm):
+        return rows.T.tocsr()
+    ends = np.cumsum([0, *from_each(comm, rows.shape[0])])
+    blocks = [rows[:, first:last].T.tocsr() for first, last in pairwise(ends)]
+    return hstack(comm.alltoall(blocks), "csr")
 
 
 def _product(matrix: csr_array, block: Array) -> Array:

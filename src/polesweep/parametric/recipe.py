@@ -18,6 +18,7 @@ from polesweep.sweeps.sweep import sweep
 
 if TYPE_CHECKING:
     from polesweep.problem.problem import Problem
+    from polesweep.problem.system import System
 
 Values = dict[str, float]
 
@@ -61,12 +62,23 @@ class Recipe:
         if not isinstance(problem, Problem):
             raise InputError(
                 f"make_problem gave {type(problem).__name__} at {described(values)}; have it "
-                "return a Problem, from Problem.polynomial, Problem.affine or read_case"
+                "return a Problem, from one of its constructors or from read_case"
+            )
+        with _at(values):
+            quadratic = self.system(problem).outputs.quadratic
+        if quadratic:
+            raise InputError(
+                f"the output {next(iter(quadratic))!r} is quadratic, and a family interpolates "
+                "linear ones; leave it out, and compute it from the family's field"
             )
         return problem
 
+    def system(self, problem: "Problem") -> "System":
+        reach = _widened(self.band, self.margin)
+        return problem._for((reach.lo, reach.hi))
+
     def sample(self, values: Values, problem: "Problem") -> tuple[Sample, SampleFields]:
-        reach, band, system = _widened(self.band, self.margin), self.band, problem._system
+        reach, band, system = _widened(self.band, self.margin), self.band, self.system(problem)
         lo, hi = system.band or (reach.lo, reach.hi)
         # Where the problem does not hold all over the band, `sweep` says so.
         swept = min(max(lo, reach.lo), band.lo), max(min(hi, reach.hi), band.hi)

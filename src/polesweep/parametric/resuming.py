@@ -3,7 +3,7 @@
 import base64
 import json
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -32,7 +32,7 @@ def _key(numbers: Iterable[float]) -> str:
 
 
 def _titles(system: "System") -> str:
-    return json.dumps([system.output_names, system.several_loads, asdict(system.labels)])
+    return json.dumps([system.outputs.names, system.several_loads, system.labels.as_json()])
 
 
 class Shelf:
@@ -69,7 +69,10 @@ class Shelf:
                 )
 
     def _unchanged(self, step: Step) -> bool:
-        system, known = self._recipe.problem(step.label["values"])._system, step.label["model"]
+        system, known = (
+            self._recipe.system(self._recipe.problem(step.label["values"])),
+            step.label["model"],
+        )
         found = fingerprint.of_system(system, fingerprint.points_of(known))
         same = all(fingerprint.agree(known, found, part) for part in ("model", "outputs"))
         return same and _titles(system) == step.label["titles"]

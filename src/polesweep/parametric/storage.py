@@ -4,7 +4,6 @@ import io
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +39,7 @@ def _read_modal(group: h5py.Group) -> Modal:
 
 def _write_sample(group: h5py.Group, sample: Sample) -> None:
     about = {name: getattr(sample, name) for name in _ABOUT}
-    group["about"] = json.dumps(about | {"labels": asdict(sample.labels)})
+    group["about"] = json.dumps(about | {"labels": sample.labels.as_json()})
     for name in _ARRAYS:
         group[name] = getattr(sample, name)
     _write_modal(group, "outputs", sample.outputs)
@@ -128,9 +127,9 @@ def read_core(path: Path) -> tuple[Box, float, Outcome]:
 
 
 def layout_of(problem: Any) -> Any:
-    if not hasattr(problem, "_system"):
+    if not hasattr(problem, "_layout"):
         raise InputError(f"problem must be a Problem, and not {type(problem).__name__}")
-    return problem._system.layout
+    return problem._layout
 
 
 def read_fields(path: Path, comm: Comm, layout: Any) -> list[SampleFields]:

@@ -110,7 +110,7 @@ def sweep_parametric(
         if checkpoint is not None:
             stack.enter_context(claimed(groups.everyone, Path(checkpoint)))
             stored = Checkpoint(Path(checkpoint), groups.everyone, groups.comm)
-        shelf = Shelf(stored, groups, recipe, box, problem._system)
+        shelf = Shelf(stored, groups, recipe, box, recipe.system(problem))
         sweeper = Sweeper(recipe, groups, shelf, problem, bool(fields))
         del problem
         outcome = lead(groups.everyone, sweeper, lambda s: refine(s.batch, box, region, tol, cap))

@@ -38,7 +38,7 @@ class Sweeper:
     ) -> None:
         """``problem`` is that of the first sample."""
         self._recipe, self._groups, self._shelf = recipe, groups, shelf
-        self._layout, self._keeping = problem._system.layout, fields
+        self._layout, self._keeping = problem._layout, fields
         self._problem: Problem | None = problem
         self._first: Sample | None = None
         self.fields: list[SampleFields] = []
@@ -73,7 +73,8 @@ class Sweeper:
                 f"the problem at {described(values)} is on other ranks than the first; build "
                 "them all on one communicator"
             )
-        (sample, own), system, basis = self._recipe.sample(values, problem), problem._system, None
+        sample, own = self._recipe.sample(values, problem)
+        system, basis = self._recipe.system(problem), None
         if self._keeping and problem.unknowns == layout.size:
             transfer = Transfer(comm, system.layout.names, layout.names)
             basis = transfer(own.rows.basis) if transfer.complete else None

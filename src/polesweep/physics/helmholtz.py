@@ -4,6 +4,7 @@ The plain Helmholtz equation, ``-div grad u - k^2 u = f``, is the same with ``rh
 for ``omega``, and no factor on the sources.
 """
 
+import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -13,25 +14,29 @@ from dolfinx import fem
 from numpy.polynomial import chebyshev
 from ufl import FacetNormal, Identity, SpatialCoordinate, det, dot, exp, grad, inner, inv
 
-from polesweep.errors import InputError
+from polesweep.errors import InputError, ModelWarning
 from polesweep.mesh.domain import Domain, Where
-from polesweep.parallel.ranks import from_each, total
+from polesweep.parallel.ranks import from_each, is_root, total
 from polesweep.physics import layer
 from polesweep.physics.model import CONSTANT, Case, Model
 from polesweep.problem.coefficients import Chebyshev, Power, Theta, times
 from polesweep.problem.fenics import forms, scalars
 from polesweep.problem.problem import Problem, system_of
 from polesweep.support.arrays import Array
-from polesweep.support.labels import Reading
+from polesweep.support.labels import MINUS, PLUS, Reading
 
 _MOST_TERMS = 500
 
 
 class Helmholtz(Model):
-    def __init__(self, domain: Domain, degree: int, band: tuple[float, float], plain: bool) -> None:
+    def __init__(
+        self, domain: Domain, degree: int, band: tuple[float, float], plain: bool, conjugate: bool
+    ) -> None:
         super().__init__(domain, degree, band)
         self._plain, self._omega = plain, 1.0 if plain else 2 * np.pi  # omega over mu
-        self._source = (CONSTANT, 1.0) if plain else (Power(1), 1j * self._omega)
+        # The time dependence is exp(i omega t), with this root of -1.
+        self.conjugate, self._i = conjugate, -1j if conjugate else 1j
+        self._source = (CONSTANT, 1.0) if plain else (Power(1), self._i * self._omega)
         self._media: list[tuple[complex, complex]] = []
         self._walls: dict[Theta, Any] = {}
         self._open: list[Where] = []
@@ -42,6 +47,16 @@ class Helmholtz(Model):
     def material(self, region: Where, density: complex, speed: complex) -> None:
         self.assign(region, len(self._media))
         self._media.append((density, speed))
+        losses = {"speed": np.imag(speed), "density": -np.imag(density)}
+        wrong = [name for name, loss in losses.items() if loss * self._i.imag < 0]
+        if wrong and is_root(self.mesh.comm):
+            ours, other = (MINUS, PLUS) if self.conjugate else (PLUS, MINUS)
+            message = (
+                f"the {wrong[0]} of material {len(self._media)} makes it gain energy, since the "
+                f"time dependence is {ours}. Change the sign of its imaginary part, or write "
+                f'convention = "{other}" at the top of the case file'
+            )
+            warnings.warn(message, ModelWarning, stacklevel=2)
 
     @cached_property
     def _admittance(self) -> fem.Function:
@@ -60,7 +75,7 @@ class Helmholtz(Model):
         speeds = [abs(self._media[index][1]) for index in set(self.material_of[self._in_layer])]
         least = self._omega * self.band[0] / max(from_each(self.mesh.comm, max(speeds, default=0)))
         self.fitted = True
-        self._shift = layer.shift(self.mesh, self.degree, self._in_layer, least)
+        self._shift = layer.shift(self.mesh, self.degree, self._in_layer, least, self._i)
 
     def rigid(self, on: Where) -> None:
         self._cover(on)
@@ -93,7 +108,10 @@ class Helmholtz(Model):
 
     def _add_wall(self, theta: Theta, admittance: Any, on: Where) -> None:
         form = (
-            self.constant(1j * self._omega) * admittance * inner(self.u, self.v) * self._cover(on)
+            self.constant(self._i * self._omega)
+            * admittance
+            * inner(self.u, self.v)
+            * self._cover(on)
         )
         self._walls[theta] = self._walls.get(theta, 0) + form
 
@@ -130,7 +148,7 @@ class Helmholtz(Model):
         if self.anywhere(~np.isin(self.domain.facets(on), known)):
             self.radiation(on)  # what comes back must leave
         weights = self._weights(self.ds(on), self._admittance)
-        self.add_load(Power(1), 2j * self._omega * value * weights, case)
+        self.add_load(Power(1), 2 * self._i * self._omega * value * weights, case)
         self._port_powers.append(abs(value) ** 2 * self._sum(weights).real)
 
     def _scatter(self, direction: Array, value: complex, case: Case) -> None:
@@ -173,14 +191,14 @@ class Helmholtz(Model):
             self.constant(0),
             self.constant(1 / density),
         )
-        incident, v = exp(-1j * dot(wave, SpatialCoordinate(self.mesh))), self.v
+        incident, v = exp(-self._i * dot(wave, SpatialCoordinate(self.mesh))), self.v
         points = self.space.tabulate_dof_coordinates()[:, : self.dim]
         border = layer.touched(self.space, self._in_layer) & layer.touched(
             self.space, ~self._in_layer
         )
         on_border, pieces = scalars.complex_function(self.space), []
         if self._open:
-            flux = 1j * (k - dot(wave, FacetNormal(self.mesh))) * incident
+            flux = self._i * (k - dot(wave, FacetNormal(self.mesh))) * incident
             pieces.append((scale * inner(flux, v) * self.ds(self._open), np.ones(len(points))))
         if self._shift is not None:
             mask = scale * self.by_cell(self._in_layer)
@@ -191,7 +209,7 @@ class Helmholtz(Model):
 
         def load(mu: float) -> Array:
             wave.value, k.value = mu * slowness, mu * self._omega / speed
-            on_border.x.array[:] = border * np.exp(-1j * mu * points @ slowness)
+            on_border.x.array[:] = border * np.exp(-self._i * mu * points @ slowness)
             parts = [(forms.own_rows(form, self.space), kept) for form, kept in compiled]
             return np.sum([rows * kept[: len(rows)] for rows, kept in parts], axis=0)
 

@@ -28,8 +28,11 @@ def touched(space: Any, cells: Array) -> Array:
     return marks.array > 0
 
 
-def shift(mesh: Any, degree: int, in_layer: Array, wavenumber: float) -> fem.Function:
-    """Collective. ``in_layer`` marks the cells, and ``wavenumber`` is the least to be absorbed."""
+def shift(mesh: Any, degree: int, in_layer: Array, wavenumber: float, i: complex) -> fem.Function:
+    """Collective. ``in_layer`` marks the cells, and ``wavenumber`` is the least to be absorbed.
+
+    The time dependence is ``exp(i omega t)``, where ``i`` may be either root of -1.
+    """
     dim, comm = mesh.geometry.dim, mesh.comm
     space = fem.functionspace(mesh, ("Lagrange", max(degree, 2), (dim,)))
     points = space.tabulate_dof_coordinates()[:, :dim]
@@ -43,7 +46,7 @@ def shift(mesh: Any, degree: int, in_layer: Array, wavenumber: float) -> fem.Fun
         depths = _in_shell(comm, points, inner, corners & inner & layer)
     depths[inner] = 0
     field = complex_function(space)
-    field.x.array[:] = -1j * _DECAY / wavenumber * depths.ravel()
+    field.x.array[:] = -i * _DECAY / wavenumber * depths.ravel()
     return field
 
 

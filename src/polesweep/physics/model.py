@@ -17,6 +17,8 @@ from polesweep.problem.coefficients import Power, Table, Theta
 from polesweep.problem.fenics import forms
 from polesweep.problem.fenics.probes import Place
 from polesweep.problem.fenics.scalars import compiled, complex_function
+from polesweep.problem.functionals import functionals_of
+from polesweep.problem.layout import layout_of
 from polesweep.problem.own_rows import OwnRows
 from polesweep.problem.problem import Problem
 from polesweep.problem.system import System, Terms
@@ -28,6 +30,8 @@ CONSTANT = Power(0)
 
 
 class Model:
+    conjugate = False  # whether the time dependence is exp(-i omega t)
+
     def __init__(
         self, domain: Domain, degree: int, band: tuple[float, float], shape: tuple[int, ...] = ()
     ) -> None:
@@ -125,7 +129,7 @@ class Model:
         return fem.dirichletbc(np.complex128(value), dofs, space)
 
     def assembled(self, form: Any) -> Array:
-        return forms.assemble_vector(form, self.space, "the load")
+        return forms.own_rows(compiled(form), self.space)
 
     def _note(self, case: Case) -> None:
         if case not in self.cases:
@@ -153,11 +157,14 @@ class Model:
         loads = [
             (theta, of_each_case(rows)) for theta, rows in (self._loads or {CONSTANT: {}}).items()
         ]
+        moved = [bc for cases in self._motions.values() for bcs in cases.values() for bc in bcs]
+        layout = layout_of([term for _, term in operators], bcs=[*self.bcs, *moved])
         motions = [
-            (theta, [bcs.get(case, []) for case in self.cases])
+            (theta, np.array([layout.boundary_values(bcs.get(case, [])) for case in self.cases]))
             for theta, bcs in self._motions.items()
         ]
-        labels = Labels(self.readings, names, wavenumber)
-        system = System(operators, loads, energy, self.outputs, self.bcs, None, motions, labels)
+        labels = Labels(self.readings, names, wavenumber, self.conjugate)
+        outputs = functionals_of(layout, self.outputs)
+        system = System(layout, operators, loads, energy, outputs, motions, labels)
         system.band = self.band if self.fitted else None
         return Problem(system)

@@ -22,6 +22,8 @@ _MANY = 12  # points, from which on a function is asked for all its values in on
 class Known:
     """A coefficient of our own. It takes arrays and complex frequencies, and knows its kinks."""
 
+    error: float = 0.0  # the absolute one, of a coefficient that was fitted to samples
+
     def __call__(self, mu: Any) -> Any:
         raise NotImplementedError
 

@@ -12,13 +12,15 @@ from polesweep.parallel.ranks import Comm, from_root, together, total
 from polesweep.parallel.rows import Names
 from polesweep.problem.coefficients import evaluate
 from polesweep.problem.system import System
-from polesweep.support.arrays import Array
+from polesweep.support.arrays import Array, ratio
 
 # As JSON holds it: the frequencies at which it was taken, and for the model and for its outputs a
 # list of measures, each a real part, an imaginary part and the difference that means nothing.
 Fingerprint = dict[str, Any]
 
 _MATRIX, _VECTOR = 1e-12, 1e-10  # a vector may come from a search for a point's cell
+# Two splits of one function agree to the first share, or else to this multiple of their error.
+_SPLIT, _SPLIT_MARGIN = 1e-9, 100
 
 
 def _measures(values: Any, slack: Any) -> list[list[float]]:
@@ -42,6 +44,8 @@ def _of_rows(comm: Comm, rows: Any, probe: Array, slack: float) -> list[list[flo
 
 def of_system(system: System, points: Array) -> Fingerprint:
     """Collective. The norm is no part of it: snapshots serve in any."""
+    if system.split_error is not None:
+        return _of_sums(system, points)
     comm, names, ones = system.comm, system.layout.names, np.ones((1, system.layout.count))
     shares, units = np.abs(system.mixing), ones[0]
     if names.orientations is None:  # or the rows' sizes would depend on the partition
@@ -66,8 +70,40 @@ def of_system(system: System, points: Array) -> Fingerprint:
         *_of_rows(comm, loads, held, _VECTOR),
         *_measures(values, _MATRIX * np.abs(values)),
     ]
-    outputs = _of_rows(comm, system.outputs, left, _VECTOR)
-    return from_root(comm, _taken(points, model, outputs))
+    return from_root(comm, _taken(points, model, _of_outputs(system, left, right)))
+
+
+def _of_outputs(system: System, left: Array, right: Array) -> list[list[float]]:
+    found = _of_rows(system.comm, system.outputs.rows, left, _VECTOR)
+    for terms in system.outputs.quadratic.values():
+        for matrix in terms.values():
+            found += _of_rows(system.comm, matrix(right[None]), left, _VECTOR)
+    return found
+
+
+def _of_sums(system: System, points: Array) -> Fingerprint:
+    """Terms that were split from samples differ from run to run, but their sums do not."""
+    comm, names, fixed = system.comm, system.layout.names, system.layout.fixed
+    with together(comm):
+        weights = evaluate(system.thetas, points, strictly=False) @ system.mixing
+        load_weights = evaluate(system.load_thetas, points, strictly=False)
+    diagonals = np.array([matrix.diagonal() for matrix in system.operators])
+    units = np.ones(system.layout.count)
+    if names.orientations is None:
+        sizes = np.linalg.norm(weights[:: len(points) // 3 + 1] @ diagonals, axis=0)
+        units = 1 / np.sqrt(np.where(sizes > 0, sizes, np.inf))
+    noise = names.adopted(np.array([names.noise(1), names.noise(2)]), None)
+    left, right = noise * units
+    left[fixed] = 0
+    images = np.array([matrix(right[None])[0] for matrix in system.operators])
+    slack = max(_SPLIT, _SPLIT_MARGIN * (system.split_error or 0))
+    model = _measures([system.layout.size, system.loads.shape[1]], 0)
+    for own, of_loads in zip(weights, load_weights, strict=True):
+        loads = np.tensordot(of_loads, system.loads, 1)
+        held = ratio(np.abs(loads[:, fixed]), np.abs(own @ diagonals[:, fixed]))
+        model += _of_rows(comm, np.vstack([own @ images, loads]), left, slack)
+        model += _of_rows(comm, held, noise[0, fixed], slack)
+    return from_root(comm, _taken(points, model, _of_outputs(system, *noise)))
 
 
 def of_solution(comm: Comm, names: Names, mu: complex, block: Array, slack: float) -> Fingerprint:

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array
 from polesweep.parallel.matrices import Matrix
 from polesweep.problem import operands
 from polesweep.problem.coefficients import Theta, times
-from polesweep.problem.operands import Layout
+from polesweep.problem.layout import Layout
 from polesweep.support.arrays import Array
 
 # A stiffness gives a rigid motion no energy. This share of the boundary's rows makes it a norm,

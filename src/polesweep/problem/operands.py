@@ -1,7 +1,9 @@
-"""Turning the matrices and vectors that users have into this rank's rows of them."""
+"""Turning the matrices and vectors that users have into this rank's rows of them.
 
-from dataclasses import dataclass, field
-from functools import cached_property, reduce
+Every function is collective.
+"""
+
+from functools import reduce
 from operator import add
 from typing import Any
 
@@ -9,118 +11,18 @@ import numpy as np
 from scipy import sparse
 
 from polesweep.errors import InputError
-from polesweep.parallel.ranks import Comm, even_share, from_each, rank_of, together
-from polesweep.parallel.rows import Names
-from polesweep.parallel.stack import everyone, lasting, petsc
+from polesweep.parallel.ranks import from_each, together
+from polesweep.parallel.stack import petsc
+from polesweep.problem import kinds
 from polesweep.problem.combinations import Combination
-from polesweep.problem.fenics.naming import names_of
+from polesweep.problem.layout import Layout
 from polesweep.problem.own_rows import OwnRows
 from polesweep.support.arrays import Array, numbers
 
 
-def is_form(operand: Any) -> bool:
-    return type(operand).__module__.startswith("ufl")
-
-
-def _is_petsc(operand: Any, kind: str) -> bool:
-    return petsc() is not None and isinstance(operand, getattr(petsc(), kind))
-
-
-def is_absent(operand: Any) -> bool:
-    """None, or a form that UFL has cancelled, such as damping times zero."""
-    if is_form(operand) and hasattr(operand, "integrals"):
-        return all(type(part.integrand()).__name__ == "Zero" for part in operand.integrals())
-    return operand is None
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How the unknowns are spread over the ranks, and the boundary conditions on them."""
-
-    comm: Comm
-    size: int
-    own: slice
-    space: Any = None
-    bcs: tuple[Any, ...] = ()
-    fixed: Array = field(default_factory=lambda: np.zeros(0, dtype=int))  # own rows under bcs
-
-    @property
-    def count(self) -> int:
-        return self.own.stop - self.own.start
-
-    @cached_property
-    def names(self) -> Names:
-        """Collective, the first time."""
-        if self.space is None:
-            return Names(np.arange(self.own.start, self.own.stop))
-        return names_of(self.space)
-
-    def diagonal(self, values: Array) -> sparse.csr_array:
-        """The own rows of a matrix that has ``values`` on the diagonal of the fixed rows."""
-        # Wider indices would spread to every matrix that this is added to.
-        kind = np.int32 if self.size < 2**31 else np.int64
-        places = self.fixed.astype(kind), (self.fixed + self.own.start).astype(kind)
-        return sparse.csr_array((values, places), shape=(self.count, self.size))
-
-    def function(self, rows: Array) -> Any:
-        """Collective. The DOLFINx function that has these own rows."""
-        if self.space is None:
-            raise InputError(
-                "the problem is made of matrices, so it has no function space; call the "
-                "surrogate for the vector"
-            )
-        from polesweep.problem.fenics import forms
-
-        return forms.function(self.space, rows)
-
-
-def layout_of(operators: list[Any], comm: Comm, bcs: tuple[Any, ...]) -> Layout:
-    """The layout of the first operator that is distributed; failing that, an even one."""
-    operators = [
-        each.parts[0][1].form if isinstance(each, Combination) else each for each in operators
-    ]
-    if bcs and not all(map(is_form, operators)):
-        raise InputError(
-            "bcs apply to UFL forms only; give every operator as a form, or apply the "
-            "conditions to the matrices yourself"
-        )
-    for operator in operators:
-        if is_form(operator):
-            from polesweep.problem.fenics import forms
-
-            space = forms.space_of(operator)
-            size, own = forms.extent(space)
-            fixed = forms.fixed_rows(space, bcs)
-            return Layout(_one(space.mesh.comm, comm), size, own, space, bcs, fixed)
-    for operator in operators:
-        if _is_petsc(operator, "Mat"):
-            own = slice(*operator.getOwnershipRange())
-            return Layout(_one(operator.comm.tompi4py(), comm), operator.getSize()[0], own)
-    comm = everyone() if comm is None else lasting(comm)
-    if isinstance(operators[0], OwnRows):
-        count, size = operators[0].rows.shape
-        first = sum(from_each(comm, count)[: rank_of(comm)])
-        return Layout(comm, size, slice(first, first + count))
-    size = _as_sparse(operators[0], "the first operator").shape[0]
-    if size == 0:
-        raise InputError("the first operator is empty; a problem needs at least one unknown")
-    return Layout(comm, size, even_share(comm, size))
-
-
-def _one(theirs: Comm, given: Comm) -> Comm:
-    if given is not None and lasting(given) != lasting(theirs):
-        raise InputError("the operators live on other ranks than comm; leave comm out")
-    return lasting(theirs)
-
-
-def _as_sparse(operand: Any, name: str) -> sparse.csr_array:
-    operand = operand if sparse.issparse(operand) else numbers(operand, name)
-    if operand.ndim != 2:
-        raise InputError(f"{name} must be a matrix, but has the shape {operand.shape}")
-    return sparse.csr_array(operand)
-
-
-def _require(layout: Layout, name: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
+def require_shape(
+    layout: Layout, name: str, shape: tuple[int, ...], wanted: tuple[int, ...]
+) -> None:
     if shape != wanted:
         raise InputError(
             f"{name} has the shape {shape}, but the problem has {layout.size} "
@@ -128,16 +30,16 @@ def _require(layout: Layout, name: str, shape: tuple[int, ...], wanted: tuple[in
         )
 
 
-def _require_spread(layout: Layout, name: str, operand: Any) -> None:
-    if slice(*operand.getOwnershipRange()) != layout.own:
+def _require_count(layout: Layout, name: str, count: int) -> None:
+    if count != layout.count:
         raise InputError(
             f"{name} is spread over the ranks differently from the first operator; "
             "create them all with one communicator and the same local sizes"
         )
 
 
-def _require_same_everywhere(layout: Layout, name: str, values: Array) -> None:
-    """Ranks cut their rows from their own copy, so copies that differ would make a chimera."""
+def require_same_everywhere(layout: Layout, name: str, values: Array) -> None:
+    """Ranks cut their rows from their own copy, so the copies have to agree."""
     sums = np.array(from_each(layout.comm, np.abs(values).sum()))
     if np.ptp(sums) > 1e-9 * sums.max():
         raise InputError(
@@ -147,7 +49,7 @@ def _require_same_everywhere(layout: Layout, name: str, values: Array) -> None:
 
 
 def parts_of(layout: Layout, operand: Any, name: str) -> list[tuple[complex, sparse.csr_array]]:
-    """Collective. As `rows_of`, in multiples of matrices that other operands may have too."""
+    """As `rows_of`, in multiples of matrices that other operands may have too."""
     if not isinstance(operand, Combination):
         return [(1, rows_of(layout, operand, name))]
     constrained = any(from_each(layout.comm, len(layout.fixed) > 0))
@@ -158,23 +60,39 @@ def parts_of(layout: Layout, operand: Any, name: str) -> list[tuple[complex, spa
 
 
 def rows_of(layout: Layout, operand: Any, name: str, pins: Array | None = None) -> sparse.csr_array:
-    """Collective. Rows under a Dirichlet condition are zero, but for ``pins`` on the diagonal."""
-    if is_form(operand):
-        from polesweep.problem.fenics import forms
-
-        rows = forms.assemble_matrix(operand, layout.space, layout.fixed, name)
-    elif isinstance(operand, Combination):
+    """Under the constraints. Dirichlet rows are zero, but for ``pins`` on the diagonal."""
+    if isinstance(operand, Combination):
         rows = reduce(add, (factor * part for factor, part in parts_of(layout, operand, name)))
+    else:
+        rows = layout.bound(plain_rows(layout, operand, name))
+    if pins is not None and len(pins):
+        rows = rows + layout.diagonal(pins)
+    rows.eliminate_zeros()
+    return rows
+
+
+def plain_rows(layout: Layout, operand: Any, name: str) -> sparse.csr_array:
+    """With global column numbers, and with no condition applied."""
+    square = layout.size, layout.size
+    if kinds.has_forms(operand):
+        rows = _spaces(layout, name).matrix(operand, name)
     elif isinstance(operand, OwnRows):
         rows = operand.rows
+        with together(layout.comm):
+            require_shape(layout, name, (rows.shape[1],) * 2, square)
+            _require_count(layout, name, rows.shape[0])
     elif operand is None:
         rows = sparse.csr_array((layout.count, layout.size), dtype=complex)
-    elif _is_petsc(operand, "Mat"):
+    elif kinds.is_dolfinx(operand, "MatrixCSR"):
+        from polesweep.problem.fenics.forms import own_matrix_rows
+
+        return plain_rows(layout, OwnRows(own_matrix_rows(operand)), name)
+    elif kinds.is_petsc(operand, "Mat"):
         with together(layout.comm):
             if not operand.assembled:
                 raise InputError(f"{name} is not assembled; call its assemble() first")
-            _require(layout, name, operand.getSize(), (layout.size, layout.size))
-            _require_spread(layout, name, operand)
+            require_shape(layout, name, operand.getSize(), square)
+            _require_count(layout, name, operand.getLocalSize()[0])
         readable = operand.getType() in ("seqaij", "mpiaij")
         plain = operand if readable else _converted(operand, name)
         starts, columns, values = plain.getValuesCSR()
@@ -183,18 +101,21 @@ def rows_of(layout: Layout, operand: Any, name: str, pins: Array | None = None) 
             plain.destroy()
     else:
         with together(layout.comm):
-            whole = _as_sparse(operand, name)
-            _require(layout, name, whole.shape, (layout.size, layout.size))
+            whole = kinds.as_sparse(operand, name)
+            require_shape(layout, name, whole.shape, square)
             numbers(whole.data, name)
-        _require_same_everywhere(layout, name, whole.data)
+        require_same_everywhere(layout, name, whole.data)
         rows = whole[layout.own].astype(complex)
         rows.sum_duplicates()
     with together(layout.comm):
         numbers(rows.data, name)
-    if pins is not None and len(pins):
-        rows = rows + layout.diagonal(pins)
-    rows.eliminate_zeros()
     return rows
+
+
+def _spaces(layout: Layout, name: str) -> Any:
+    if layout.spaces is None:
+        raise InputError(f"{name} is a form, but the problem has no function space; give a matrix")
+    return layout.spaces
 
 
 def _converted(operand: Any, name: str) -> Any:
@@ -207,71 +128,82 @@ def _converted(operand: Any, name: str) -> Any:
         ) from error
 
 
-def vector(layout: Layout, operand: Any, name: str) -> Array:
-    """Collective. This rank's rows of one vector."""
-    if is_absent(operand):
-        return np.zeros(layout.count, dtype=complex)
-    if is_form(operand):
-        from polesweep.problem.fenics import forms
+def distributed(operand: Any) -> Array | None:
+    """The own rows of a vector that is spread over the ranks."""
+    if kinds.is_dolfinx(operand, "Function"):
+        operand = operand.x
+    if kinds.is_dolfinx(operand, "Vector"):
+        return operand.array[: operand.index_map.size_local * operand.block_size]
+    if kinds.is_petsc(operand, "Vec"):
+        parts = operand.getNestSubVecs() if operand.getType() == "nest" else [operand]
+        return np.concatenate([part.array_r for part in parts])
+    return operand.rows if isinstance(operand, OwnRows) else None
 
-        own = forms.assemble_vector(operand, layout.space, name)
+
+def _in_blocks(layout: Layout, operand: Any) -> bool:
+    """Whether it is a list with a vector or None for each block, and not one of load cases."""
+    spaces = layout.spaces
+    if spaces is None or not isinstance(operand, list | tuple):
+        return False
+    if len(spaces.parts) == 1 or len(operand) != len(spaces.parts):
+        return False
+
+    def fits(block: int, part: Any) -> bool:
+        if kinds.is_absent(part):
+            return True
+        if kinds.is_form(part):
+            return spaces.is_of_block(block, part)
+        return (rows := distributed(part)) is not None and len(rows) == spaces.counts[block]
+
+    return all(from_each(layout.comm, all(map(fits, range(len(operand)), operand))))
+
+
+def vector(layout: Layout, operand: Any, name: str) -> Array:
+    """This rank's rows of one vector, with no condition applied."""
+    if kinds.is_absent(operand):
+        return np.zeros(layout.count, dtype=complex)
+    if _in_blocks(layout, operand):
+        blocks = [Layout.of_spaces(part) for part in _spaces(layout, name).alone()]
+        return np.concatenate([vector(*pair, name) for pair in zip(blocks, operand, strict=True)])
+    if kinds.is_form(operand):
+        own = _spaces(layout, name).vector(operand, name)
+    elif (own := distributed(operand)) is not None:
+        own = own if layout.spaces is None else layout.spaces.in_its_block(own, name)
+        size = sum(from_each(layout.comm, len(own)))
         with together(layout.comm):
-            return numbers(own, name)
+            require_shape(layout, name, (size,), (layout.size,))
+            _require_count(layout, name, len(own))
+    else:
+        with together(layout.comm):
+            whole = numbers(
+                operand.toarray().ravel() if sparse.issparse(operand) else operand, name
+            )
+            require_shape(layout, name, whole.shape, (layout.size,))
+        require_same_everywhere(layout, name, whole)
+        own = whole[layout.own]
     with together(layout.comm):
-        if isinstance(operand, OwnRows):
-            if len(operand.rows) != layout.count:
-                raise InputError(f"{name} is on another function space than the first operator")
-            return numbers(operand.rows, name).astype(complex)
-        if _is_petsc(operand, "Vec"):
-            _require(layout, name, (operand.getSize(),), (layout.size,))
-            _require_spread(layout, name, operand)
-            return numbers(operand.array_r, name).astype(complex)
-        whole = numbers(operand.toarray().ravel() if sparse.issparse(operand) else operand, name)
-        _require(layout, name, whole.shape, (layout.size,))
-    _require_same_everywhere(layout, name, whole)
-    return whole[layout.own].astype(complex)
+        return numbers(own, name).astype(complex)
+
+
+def listed(layout: Layout, operand: Any) -> bool:
+    """Whether it is a list of several vectors."""
+    is_list = isinstance(operand, list | tuple) and len(operand) > 0
+    return is_list and not np.isscalar(operand[0]) and not _in_blocks(layout, operand)
 
 
 def load_cases(layout: Layout, operand: Any, name: str) -> tuple[Array, bool]:
-    """Collective. One row for each load case, and whether the results get an axis for them."""
+    """One row for each load case, and whether the results get an axis for them."""
     if sparse.issparse(operand):
         operand = operand.toarray()
     if isinstance(operand, np.ndarray) and operand.ndim == 2:
         cases = operand.shape[0] if operand.shape[1] == layout.size else operand.shape[1]
-        _require(layout, name, operand.shape, (layout.size, max(cases, 1)))
+        require_shape(layout, name, operand.shape, (layout.size, max(cases, 1)))
         operand = list(np.asarray(operand).T)
-    if isinstance(operand, list | tuple) and operand and not np.isscalar(operand[0]):
+    if listed(layout, operand):
         return np.array([vector(layout, case, name) for case in operand]), True
     return vector(layout, operand, name)[None], False
 
 
-def output_rows(layout: Layout, outputs: Any) -> tuple[tuple[str, ...], sparse.csr_array]:
-    """Collective. The outputs' names, and this rank's columns of the matrix that gives them."""
-    if outputs is None:
-        return (), sparse.csr_array((0, layout.count))
-    if isinstance(outputs, dict):
-        if not all(isinstance(name, str) and name.strip() for name in outputs):
-            raise InputError(f"each output needs a name that is text, not {list(outputs)!r}")
-        named = outputs
-    elif _is_petsc(outputs, "Mat"):
-        named = {f"output{row + 1}": _row(outputs, row) for row in range(outputs.getSize()[0])}
-    elif sparse.issparse(outputs) or isinstance(outputs, np.ndarray):
-        whole = _as_sparse(outputs if outputs.ndim > 1 else outputs.reshape(1, -1), "outputs")
-        _require(layout, "outputs", whole.shape, (whole.shape[0], layout.size))
-        _require_same_everywhere(layout, "outputs", numbers(whole.data, "outputs"))
-        return tuple(f"output{row + 1}" for row in range(whole.shape[0])), whole[:, layout.own]
-    else:
-        several = isinstance(outputs, list | tuple) and not any(map(np.isscalar, outputs))
-        named = {f"output{i + 1}": row for i, row in enumerate(outputs if several else [outputs])}
-    rows = [
-        sparse.csr_array(vector(layout, row, f"output {n!r}")[None]) for n, row in named.items()
-    ]
-    return (tuple(named), sparse.vstack(rows, "csr")) if rows else output_rows(layout, None)
-
-
-def _row(outputs: Any, index: int) -> Any:
-    row, unit = outputs.createVecs()
-    first, last = unit.getOwnershipRange()
-    unit.array[:] = np.arange(first, last) == index
-    outputs.multTranspose(unit, row)
-    return row
+def as_operand(cases: Array, several: bool) -> Any:
+    """The inverse of `load_cases`."""
+    return [OwnRows(rows) for rows in cases] if several else OwnRows(cases[0])

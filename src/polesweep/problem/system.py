@@ -8,63 +8,62 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from polesweep.errors import InputError
-from polesweep.parallel.job import end_job_on_error
 from polesweep.parallel.matrices import Matrix
-from polesweep.parallel.ranks import Comm, from_each, together, total
+from polesweep.parallel.ranks import from_each, together, total
 from polesweep.parallel.stack import petsc
-from polesweep.problem import coefficients, lifting, operands
+from polesweep.problem import coefficients, kinds, lifting, operands
 from polesweep.problem.coefficients import Power, Theta
+from polesweep.problem.functionals import Functionals
 from polesweep.problem.generators import generators
+from polesweep.problem.layout import Layout
 from polesweep.support.arrays import Array
 from polesweep.support.labels import Labels
 
 Terms = list[tuple[Theta, Any]]
-# For each function of frequency, the Dirichlet conditions of each load case.
-Motions = list[tuple[Theta, list[list[Any]]]]
+# For each function of frequency, the Dirichlet values: one row, or one for each load case.
+Motions = list[tuple[Theta, Array]]
 
 
 class System:
     band: tuple[float, float] | None = None  # the only one in which its terms are right
+    split_error: float | None = None  # of terms that were split from samples, relative to an entry
+    split_excess = 0.0, 0.0  # those of the operator and of the load, as `Split.excess` has them
     rescaled = False  # whether its energy is not the user's, but comes from the operator
 
     def __init__(
         self,
+        layout: Layout,
         operators: Terms,
         loads: Terms,
         energy: Any,
-        outputs: Any,
-        bcs: Any,
-        comm: Comm,
-        motions: Motions | None = None,
-        labels: Labels | None = None,
+        outputs: Functionals,
+        motions: Motions,
+        labels: Labels,
     ) -> None:
-        end_job_on_error()
-        self.labels = labels or Labels()
+        self.layout, self.comm, self.outputs, self.labels = layout, layout.comm, outputs, labels
         named = [
             (f"operator {index}", theta, operand)
             for index, (theta, operand) in enumerate(operators)
-            if not operands.is_absent(operand)
+            if not kinds.is_absent(operand)
         ]
-        if not named:
-            raise InputError("the problem has no operator; give at least one")
-        bcs = list(bcs) if isinstance(bcs, list | tuple) else [] if bcs is None else [bcs]
-        moved = [bc for _, cases in motions or [] for case in cases for bc in case]
-        layout = self.layout = operands.layout_of([t[2] for t in named], comm, (*bcs, *moved))
-        self.comm = layout.comm
         self.absorbing = np.zeros(layout.count, dtype=bool)  # the own rows of an absorbing layer
         if petsc() is not None:
             petsc().garbage_cleanup(self.comm)  # frees the matrices of problems that are gone
 
-        terms = self._forces(loads)
-        values = self._motions([(Power(0), [bcs] * len(terms[0][1])), *(motions or [])])
+        terms = self._forces(loads or [(Power(0), None)])
+        values = [
+            (theta, np.broadcast_to(rows, terms[0][1].shape))
+            for theta, rows in motions
+            if any(from_each(self.comm, rows.any()))
+        ]
         self.driven, pins = bool(values), np.ones(len(layout.fixed))
         self.loaded = self.driven or any(load is not None for _, load in loads)
-        self.output_names, self.outputs = operands.output_rows(layout, outputs)
         if self.driven:
             lifted, pins = lifting.lift(layout, named, values)
             terms += lifted
-            if named[0][1] != Power(0):  # the boundary values must hold where it vanishes, too
-                named.insert(0, ("the boundary conditions", Power(0), None))
+        # The diagonal of the Dirichlet rows must not vanish with the first coefficient.
+        if not named or (self.driven and named[0][1] != Power(0)):
+            named.insert(0, ("the boundary conditions", Power(0), None))
         self._assemble(named, pins, energy)
         terms += lifting.held(
             layout, pins, list(zip(self.thetas, self.mixing[:, 0], strict=True)), values
@@ -100,30 +99,20 @@ class System:
             raise InputError("every operator is zero; check the coefficients and the regions")
         self.energy: Matrix | None = None
         if shared and np.array_equal(self.mixing[0], np.eye(len(self.operators))[0]):
-            self.energy = _checked_norm(self.operators[0], name)
+            self.energy = checked_norm(self.operators[0], name)
         elif energy is not None:
-            self.energy = _checked_norm(Matrix(self.comm, rows, self.scales), name)
+            self.energy = checked_norm(Matrix(self.comm, rows, self.scales), name)
 
     def _forces(self, loads: Terms) -> list[tuple[Theta, Array]]:
         cases = [operands.load_cases(self.layout, load, "the load") for _, load in loads]
         if len({len(rows) for rows, _ in cases}) != 1:
             raise InputError("every term of the load needs the same number of load cases")
         self.several_loads = any(several for _, several in cases)
-        for rows, _ in cases:
-            rows[:, self.layout.fixed] = 0
-        return [(theta, rows) for (theta, _), (rows, _) in zip(loads, cases, strict=True)]
-
-    def _motions(self, motions: Motions) -> list[tuple[Theta, Array]]:
-        """The Dirichlet values that are not zero."""
-        if not self.layout.bcs:
-            return []
-        from polesweep.problem.fenics.forms import boundary_values
-
-        values = [
-            (theta, np.array([boundary_values(self.layout.space, case) for case in cases]))
-            for theta, cases in motions
-        ]
-        return [term for term in values if any(from_each(self.comm, term[1].any()))]
+        terms, constraints = [], self.layout.constraints
+        for (theta, _), (rows, _) in zip(loads, cases, strict=True):
+            terms.append((theta, rows if constraints is None else constraints.loads(rows)))
+            terms[-1][1][:, self.layout.fixed] = 0
+        return terms
 
     def _merged(self, terms: list[tuple[Theta, Array]]) -> tuple[list[Theta], Array]:
         """One term for each distinct function, and none that is zero."""
@@ -155,7 +144,7 @@ class System:
 
     def norm(self, operand: Any, name: str) -> Matrix:
         """The matrix of an inner product on the unknowns."""
-        return _checked_norm(Matrix(self.comm, self._norm_rows(operand, name), self.scales), name)
+        return checked_norm(Matrix(self.comm, self._norm_rows(operand, name), self.scales), name)
 
     def tolerating(self, factor: float) -> "System":
         """A copy whose products may magnify rounding errors by this factor."""
@@ -190,7 +179,7 @@ class System:
         return 1 / np.where(sizes > 0, sizes, np.inf)
 
 
-def _checked_norm(matrix: Matrix, name: str) -> Matrix:
+def checked_norm(matrix: Matrix, name: str) -> Matrix:
     if not matrix.hermitian:
         raise InputError(
             f"{name} is not Hermitian, so it defines no norm. Leave the damping out "

@@ -252,3 +252,8 @@ def blindness(region: Region, poles: Array, points: Array) -> Array:
         for pole, radius in zip(poles[radii > 0], radii[radii > 0], strict=True):
             worst = np.maximum(worst, radius / np.abs(points - pole))
     return worst
+
+
+def real_ends(region: Region) -> tuple[float, float] | None:
+    """Those of a band; a disk has none."""
+    return (region.lo, region.hi) if isinstance(region, Segment) else None

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from polesweep.problem.coefficients import Known
 from polesweep.rational.barycentric import Piecewise, Rational
 from polesweep.reduced.model import Reduced, weighted
 from polesweep.reduced.solver import ReducedSolver
@@ -65,6 +66,17 @@ def survey(solver: ReducedSolver, points: Array, outputs: Array, draw: int = 0) 
         errors = model.relative(moved, np.ones(moved.shape[:2]), outputs)
         parts.append([solutions, norms, *(each[:, sums] for each in np.split(errors, 3, axis=1))])
     return Survey(points, *map(np.concatenate, zip(*parts, strict=True)))
+
+
+def fit_errors(solver: ReducedSolver, found: Survey, outputs: Array) -> Array:
+    """The errors that fitted coefficients of the operator cause, to first order, as in a survey."""
+    model, parts = solver.model, []
+    errors = [theta.error if isinstance(theta, Known) else 0 for theta in model.thetas]
+    weights = (errors * _phases(len(errors), 0)[0]) @ model.mixing
+    change = np.tensordot(weights, model.operators, 1)
+    for _, solutions, inverse in solver.chunks(found.points):
+        parts.append(inverse(solutions @ change.T))
+    return model.relative(np.concatenate(parts), found.norms, outputs)
 
 
 def typical_outputs(model: Reduced, outputs: Array) -> Array:

@@ -36,6 +36,8 @@ class Reduced:
     # If the basis is not orthonormal in the problem's own norm, the coordinates of each vector in
     # one that is.
     metric: Array | None = None
+    # The errors of an operator and of a load that were split from samples, in units of rounding.
+    split: tuple[float, float] = (0.0, 0.0)
 
     @property
     def size(self) -> int:

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from polesweep.problem.coefficients import Known
 from polesweep.rational.regions import Region, interior
 from polesweep.reduced.bound import Bound
-from polesweep.reduced.estimator import Survey, galerkin_errors, survey, typical_outputs
+from polesweep.reduced.estimator import Survey, fit_errors, galerkin_errors, survey, typical_outputs
 from polesweep.reduced.model import Reduced
 from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array, mixed_product, ratio, widen
@@ -62,6 +63,19 @@ class Surveyor(ABC):
 
     def final_noise(self, found: Survey, tol: float) -> Array:
         return found.noise
+
+    def split_errors(self, found: Survey, off_peak: Array) -> Array | None:
+        """Those of terms that were split from samples; None if they are no more than rounding.
+
+        What the terms leave out acts as rounding errors of its size do. In the load it moves no
+        peak, and ``off_peak`` takes the gain of a sharp resonance out.
+        """
+        model = self.model
+        is_fitted = any(isinstance(theta, Known) and theta.error for theta in model.thetas)
+        if not is_fitted and not any(model.split):
+            return None
+        errors = (model.split[0] + model.split[1] * off_peak) * (found.sensitivity + found.noise)
+        return errors + (fit_errors(ReducedSolver(model), found, self.outputs) if is_fitted else 0)
 
 
 class DenseSurveyor(Surveyor):

@@ -1,6 +1,6 @@
 """Derivatives of the outputs with respect to frequency."""
 
-from math import comb, perm
+from math import comb, prod
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from polesweep.errors import InputError
 from polesweep.support.arrays import Array, whole_number
 from polesweep.support.labels import Reading
 from polesweep.surrogate.parts import Core
+from polesweep.surrogate.quadratic import Quadratic
 
 _HIGHEST = 20
 
@@ -23,7 +24,8 @@ def _of_factor(reading: Reading, points: Array, order: int) -> Array:
     """A table is linear between its rows. On a row, the slope is the one above it, if any."""
 
     def of_power(k: int) -> Array:
-        return perm(reading.power, k) * points ** max(reading.power - k, 0)
+        falling = prod(range(reading.power, reading.power - k, -1))
+        return falling * (1.0 * points) ** (reading.power - k if falling else 0)
 
     if reading.table is None:
         return of_power(order)
@@ -46,4 +48,22 @@ def output_derivative(core: Core, points: Array, order: int) -> Array:
         factors = np.column_stack([_of_factor(reading, points, k) for reading in readings])
         if k == 0 or factors.any():
             terms.append(comb(order, k) * factors[:, None] * function.derivative(points, order - k))
+    values = np.sum(terms, axis=0)
+    for name, form in core.quadratic.items():
+        values[..., core.output_names.index(name)] = _of_quadratic(core, form, points, order)
+    return values
+
+
+def _of_quadratic(core: Core, form: Quadratic, points: Array, order: int) -> Array:
+    """Along the real axis."""
+    series = [core.approximation.function.derivative(points, k) for k in range(order + 1)]
+    terms = [
+        comb(order, k)
+        * comb(order - k, j)
+        * _of_factor(Reading(power), points, k)[:, None]
+        * form.pairing(power, series[j], series[order - k - j])
+        for power in form.matrices
+        for k in range(order + 1)
+        for j in range(order - k + 1)
+    ]
     return np.sum(terms, axis=0)

@@ -1,19 +1,21 @@
 """What a surrogate is made of: a small part that every rank has, and a distributed basis."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from polesweep.parallel.ranks import Comm
+from polesweep.parallel.rows import chunks
 from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.dips import magnitudes
 from polesweep.rational.interpolate import ill_conditioning
 from polesweep.rational.regions import Region
 from polesweep.support.arrays import Array, mixed_product, ratio
 from polesweep.support.labels import Labels
+from polesweep.surrogate.quadratic import Quadratic
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ class Core:
     labels: Labels = field(default_factory=Labels)
     output_tol: float | None = None
     fingerprint: dict[str, Any] | None = None  # of the model that was swept
+    # The outputs that are quadratic, by name. They have zeros in `output_map`.
+    quadratic: dict[str, Quadratic] = field(default_factory=dict)
 
     @property
     def converged(self) -> bool:
@@ -84,11 +88,19 @@ class Core:
         shares = found.output_estimates
         if shares is None:  # the whole error of the field may be in one output
             shares = found.estimates[:, None, None] * np.linalg.norm(self.output_map, axis=0)
-        sizes = np.linalg.norm(found.function(points), axis=-1, keepdims=True)
+        coordinates = found.function(points)
+        sizes = np.linalg.norm(coordinates, axis=-1, keepdims=True)
         with np.errstate(all="ignore"):
             gaps = shares[around].max(axis=1) * sizes
+            values = magnitudes(self._output_function, points)
+            for name, form in self.quadratic.items():
+                index, errors = self.output_names.index(name), found.estimates[around].max(axis=1)
+                gaps[..., index] = form.changes(
+                    points, coordinates, errors[:, None] * sizes[..., 0]
+                )
+                values[..., index] = np.abs(form(points, coordinates))
             # The true output may be smaller than ours by as much as its error.
-            return ratio(gaps, (magnitudes(self._output_function, points) - gaps).clip(min=0))
+            return ratio(gaps, (values - gaps).clip(min=0))
 
     def shaped(self, values: Array, shape: tuple[int, ...]) -> Array:
         """From (points, loads, ...) to what the user sees for frequencies of this shape."""
@@ -105,7 +117,31 @@ class Core:
         for index, name in enumerate(self.output_names):
             if name in self.labels.readings:
                 values[..., index] *= self.labels.reading(name).factor(points)[:, None]
+        for some in chunks(
+            len(points) * bool(self.quadratic), self.approximation.snapshots[:1].size
+        ):
+            coordinates = self.approximation.function(points[some])
+            for name, form in self.quadratic.items():
+                values[some, :, self.output_names.index(name)] = form(points[some], coordinates)
         return values
+
+    def linear_part(self) -> "Core":
+        """Without the quadratic outputs."""
+        kept = [i for i, name in enumerate(self.output_names) if name not in self.quadratic]
+        names, errors = (
+            tuple(self.output_names[i] for i in kept),
+            self.approximation.output_estimates,
+        )
+        found = replace(
+            self.approximation, output_estimates=None if errors is None else errors[..., kept]
+        )
+        return replace(
+            self,
+            approximation=found,
+            output_names=names,
+            output_map=self.output_map[:, kept],
+            quadratic={},
+        )
 
 
 @dataclass(frozen=True)

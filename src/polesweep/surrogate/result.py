@@ -140,7 +140,8 @@ class Surrogate:
             mu: One frequency.
 
         Returns:
-            The function, or with several load cases a list of them.
+            The function, or a tuple with one for each block. With several load cases it is a list
+            of those.
 
         Raises:
             InputError: The surrogate knows no function space, or ``mu`` is an array.
@@ -200,7 +201,8 @@ class Surrogate:
             verified: Whether to keep the resonances alone.
 
         Returns:
-            Complex frequencies. A damped one has a positive imaginary part.
+            Complex frequencies. A damped one has a positive imaginary part, or under the
+            convention ``exp(-iwt)`` a negative one.
         """
         approximation = self._core.approximation
         return np.sort(approximation.resonances if verified else approximation.function.poles)
@@ -378,9 +380,9 @@ def load(path: str | os.PathLike[str], *, comm: Comm = None, problem: Any = None
     core = storage.read_core(file)
     if problem is None:
         return Surrogate(core, storage.read_fields(file, comm))
-    if comm is not None or not hasattr(problem, "_system"):
+    if comm is not None or not hasattr(problem, "_layout"):
         raise InputError("problem must be a Problem, and it has its own comm; leave comm out")
-    layout = problem._system.layout
+    layout = problem._layout
     fields = storage.read_rows(file, layout.comm, layout.names)
     if core.fingerprint and not problem._matches(core.fingerprint):
         warnings.warn(

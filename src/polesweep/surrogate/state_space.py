@@ -7,7 +7,7 @@ fitted anew.
 
 import os
 import warnings
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
 from pathlib import Path
 
@@ -174,7 +174,23 @@ def _checked_tolerance(core: Core, tol: float | None) -> float:
     return float(tol)
 
 
+def _in_usual_convention(core: Core) -> Core:
+    """With ``exp(+i omega t)``, in which every value on the real axis is the conjugate."""
+    if not core.labels.conjugate:
+        return core
+    found, parts = core.approximation, ("nodes", "weights", "numerators", "poles")
+    pieces = [replace(p, **{n: getattr(p, n).conj() for n in parts}) for p in found.function.pieces]
+    function = replace(found.function, pieces=tuple(pieces))
+    found = replace(found, function=function, resonances=found.resonances.conj())
+    return replace(core, approximation=found, output_map=core.output_map.conj())
+
+
 def state_space(core: Core, tol: float | None, stable: bool, angular: bool) -> StateSpace:
+    if core.quadratic:
+        names = ", ".join(map(repr, core.quadratic))
+        message = f"a linear model has no quadratic outputs, so it leaves out {names}"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    core = _in_usual_convention(core.linear_part())
     tol, (lo, hi) = _checked_tolerance(core, tol), real_band(core)
     given, goal = _resonances(core, tol), _MARGIN * np.maximum(tol, 2 * _jumps(core))
     count = 200 + 4 * len(core.approximation.function.poles)

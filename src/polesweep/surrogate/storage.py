@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import asdict
 from pathlib import Path
 
 import h5py
@@ -18,23 +17,26 @@ from polesweep.support.arrays import Array
 from polesweep.support.files import replacing
 from polesweep.support.labels import Labels
 from polesweep.surrogate.parts import Approximation, Core, Fields
+from polesweep.surrogate.quadratic import Quadratic
 
 FILE_NAME = "surrogate.h5"
-_FORMAT, _VERSION = "polesweep surrogate", 1
+_FORMAT, _VERSION = "polesweep surrogate", 2
 _TABLES = ("checked", "estimates", "resonances", "samples", "snapshots")
 _EXTRAS = ("residues", "defects", "output_estimates", "start")
 _PIECE = ("nodes", "weights", "numerators", "scale", "poles")
 
 
 def _write_core(file: h5py.File, core: Core) -> None:
-    file.attrs["format"], file.attrs["format_version"] = _FORMAT, _VERSION
+    # A file that needs nothing of version 2 is marked so that earlier releases open it.
+    is_plain = not core.quadratic and not core.labels.conjugate
+    file.attrs["format"], file.attrs["format_version"] = _FORMAT, 1 if is_plain else _VERSION
     about = {
         "tol": core.tol,
         "several_loads": core.several_loads,
         "output_names": core.output_names,
         "stats": core.stats,
         "output_tol": core.output_tol,
-        "labels": asdict(core.labels),
+        "labels": core.labels.as_json(),
         "fingerprint": core.fingerprint,
     }
     file["about"] = json.dumps(about)
@@ -46,6 +48,9 @@ def _write_core(file: h5py.File, core: Core) -> None:
     for name in _TABLES + _EXTRAS:
         if (values := getattr(core.approximation, name)) is not None:
             file[name] = values
+    for name, form in core.quadratic.items():
+        for power, matrix in form.matrices.items():
+            file[f"quadratic/{core.output_names.index(name)}/{power}"] = matrix
     for index, piece in enumerate(core.approximation.function.pieces):
         for name in _PIECE:
             file[f"pieces/{index}/{name}"] = getattr(piece, name)
@@ -137,6 +142,10 @@ def read_core(path: Path) -> Core:
         )
         tables = {name: file[name][()] for name in _TABLES}
         tables |= {name: file[name][()] for name in _EXTRAS if name in file}
+        quadratic = {
+            about["output_names"][int(index)]: Quadratic({int(p): group[p][()] for p in group})
+            for index, group in file.get("quadratic", {}).items()
+        }
         return Core(
             Approximation(Piecewise(pieces, file["cuts"][()]), **tables),
             region,
@@ -148,6 +157,7 @@ def read_core(path: Path) -> Core:
             Labels.from_json(about.get("labels", {})),
             about.get("output_tol"),
             about.get("fingerprint"),
+            quadratic,
         )
 
 

@@ -59,6 +59,11 @@ def of_system(
     return _settled(groups, checkpoint, take)
 
 
+def first_point(plan: Plan) -> complex:
+    """Where the method makes its first solve."""
+    return middle(plan.region) if plan.variant is None else in_order(plan.points, plan.region)[0][0]
+
+
 def of_function(
     engine: BlackBoxEngine,
     plan: Plan,
@@ -70,9 +75,7 @@ def of_function(
     solved = {}
 
     def take(points: Array | None) -> Fingerprint:
-        mu = middle(plan.region) if points is None else points[0]
-        if points is None and plan.variant is not None:
-            mu = in_order(plan.points, plan.region)[0][0]
+        mu = first_point(plan) if points is None else points[0]
         try:
             series = engine.solved(mu)
         except SampleFailure as error:

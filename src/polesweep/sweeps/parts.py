@@ -105,6 +105,7 @@ class _Search:
         settled = start is not None and start > before / 3 and result.error <= self.goal.tol
         if settled or not (is_limited and self._room()):
             return options[0]
+        self.engine.make_products_exact()
         if halves := _halves(region, start):
             again = balanced or self.tries > 1
             options.append(self._each_of(halves, again, start or before))
@@ -152,7 +153,7 @@ class _Search:
         method = RationalKrylov(engine, region, goal, features, steps)
         results.insert(0, method.run(replaceable, bound))
         best = min(results, key=lambda found: max(found.error, goal.tol))
-        return best, replaceable and method.is_limited_by_projection(best)
+        return best, replaceable and best.cause != "split" and method.is_limited_by_projection(best)
 
     def _bounded(
         self, bound: Bound, band: Region, features: Features, goal: Goal, shifts: Array

@@ -16,6 +16,10 @@ _CAUSES = {
         "{looser}. If the energy is a stiffness and the body moves almost rigidly, add mass to it"
     ),
     "projection": "Rounding errors in the projection allow no better at {place}; {looser}",
+    "split": (
+        "The split of the problem into fixed terms allows no better at {place}; {looser}, or "
+        "narrow the band"
+    ),
     "interpolation": (
         "No rational function follows the solution closely enough at {place}, as happens with "
         "rounding errors beside a sharp resonance, or with a coefficient that is not smooth; "
@@ -86,5 +90,7 @@ def _mend(core: Core, plan: Plan) -> str:
         else f"leave {place} out of the band"
     )
     if found.error <= plan.tol:
+        if core.quadratic:
+            return "An output is small beside the field; tighten tol, or loosen output_tol"
         return "Rounding errors in the field exceed that share of the output; loosen output_tol"
     return _CAUSES[found.cause].format(place=place, looser=looser)

@@ -4,28 +4,34 @@ import os
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from polesweep.engine.black_box import BlackBoxEngine
+from polesweep.engine.black_box import BlackBoxEngine, with_its_ranks
 from polesweep.engine.checkpoint import Checkpoint
 from polesweep.engine.ledger import Ledger
-from polesweep.errors import AccuracyWarning, InputError
+from polesweep.errors import AccuracyWarning, InputError, ModelWarning
 from polesweep.parallel.folders import claimed
 from polesweep.parallel.groups import Groups
 from polesweep.parallel.job import end_job_on_error
 from polesweep.parallel.launcher import mismatch
 from polesweep.parallel.ranks import Comm, from_each, from_root, is_root
 from polesweep.parallel.threads import limited_threads
-from polesweep.rational.regions import BLIND_RADIUS, Region, Segment, middle, typical
+from polesweep.problem import kinds
+from polesweep.problem.functionals import Functionals
+from polesweep.rational.regions import BLIND_RADIUS, Segment, middle, typical
 from polesweep.support.clock import Clock
+from polesweep.support.labels import PLUS, Labels
 from polesweep.support.progress import log
 from polesweep.surrogate.parts import Approximation, Core, Fields
+from polesweep.surrogate.quadratic import Quadratic
 from polesweep.surrogate.result import Surrogate
 from polesweep.sweeps import identity
+from polesweep.sweeps.doubts import admitted, gain_of_energy
 from polesweep.sweeps.fixed import fixed, in_order
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.greedy import greedy
@@ -39,6 +45,9 @@ if TYPE_CHECKING:
     from polesweep.problem.system import System
 
 _PRODUCT_SHARE = 0.02  # of the tolerance, for the rounding errors of plain products
+# No step is steered by a quadratic output, so the field is made this much more accurate than it has
+# to be. That serves an output of a fiftieth of what the field's norm allows.
+_QUADRATIC_SHARE = 0.01
 
 
 def sweep(
@@ -53,6 +62,8 @@ def sweep(
     basis: Any = None,
     numerator_degree: int | None = None,
     energy: Any = None,
+    outputs: Any = None,
+    convention: str | None = None,
     comm: Comm = None,
     solver: str = "direct",
     checkpoint: str | os.PathLike[str] | None = None,
@@ -71,8 +82,9 @@ def sweep(
         samples: For the fixed method, the points, or how many of `sample_points`; a repeated point
             takes derivatives, from one factorization. For the others, the most steps to take.
         degree, basis, numerator_degree: For the fixed method; see `interpolate`.
-        energy: For a function, the matrix of the norm. A `Problem` has its own.
-        comm: For a function that returns each rank's rows of the vector, those ranks.
+        energy, outputs, convention: For a function, as for `Problem.polynomial`. They may be
+            forms if it returns a DOLFINx function, and the surrogate then has a ``field``.
+        comm: For a function that returns each rank's rows as an array, those ranks.
         solver: ``"low-rank"`` compresses MUMPS's factors, which pays on large 3D models.
         checkpoint: A folder that keeps each finished step. A sweep of the same model, on any
             ranks, band and tolerance, goes on from what it finds there.
@@ -89,6 +101,8 @@ def sweep(
 
     Warns:
         AccuracyWarning: The tolerance is not met. The best surrogate found is still returned.
+        ModelWarning: The problem does not depend on the frequency, has a matrix with one triangle
+            only, or gains energy.
 
     Example:
         >>> import numpy as np, polesweep as ps
@@ -98,10 +112,15 @@ def sweep(
         >>> surrogate.converged, surrogate.poles().round(3)
         (True, array([1.+0.01j, 2.+0.01j]))
     """
-    variant = degree, basis, numerator_degree
-    plan = make_plan(band, tol, method, samples, *variant, callable(problem), output_tol, solver)
+    variant, is_function = (degree, basis, numerator_degree), _is_function(problem)
+    plan = make_plan(band, tol, method, samples, *variant, is_function, output_tol, solver)
     end_job_on_error()
-    system = None if callable(problem) else _checked_system(problem, plan, energy, comm)
+    own = {"energy": energy, "comm": comm, "outputs": outputs, "convention": convention}
+    system = None if is_function else _checked_system(problem, plan, own)
+    labels = Labels.of_convention(convention or PLUS)
+    solve: Any = problem
+    if is_function and comm is None:
+        solve, comm = with_its_ranks(solve, identity.first_point(plan))
     if checkpoint is None and (fault := mismatch()) is not None:
         warnings.warn(fault, RuntimeWarning, stacklevel=2)
     groups = Groups(comm if system is None else system.comm, across)
@@ -113,11 +132,15 @@ def sweep(
             stack.enter_context(claimed(groups.everyone, Path(checkpoint)))
             stored = Checkpoint(Path(checkpoint), groups.everyone, groups.comm)
         if system is None:
-            core, fields = _sweep_function(problem, plan, energy, groups, stored)
+            core, fields = _sweep_function(solve, plan, energy, outputs, groups, stored)
+            core = replace(core, labels=labels)
         else:
             stack.enter_context(limited_threads(groups.everyone))
             core, fields = sweep_system(system, plan, groups, stored)
+    gain = gain_of_energy(core, system)
     if is_root(groups.everyone):
+        if gain:
+            warnings.warn(gain, ModelWarning, stacklevel=2)
         for message in remarks(core, plan):
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         if note := conditioning(core):
@@ -125,24 +148,26 @@ def sweep(
     return Surrogate(core, fields)
 
 
-def require_band(system: "System", region: Region) -> None:
-    """Refuses a region in which the terms of a case are not right."""
-    if system.band and not Segment(*system.band).contains(region.grid(1000)).all():
+def _is_function(problem: Any) -> bool:
+    """A UFL form can be called too."""
+    return callable(problem) and not kinds.is_form(problem)
+
+
+def _checked_system(problem: Any, plan: Plan, own: dict[str, Any]) -> "System":
+    if given := [name for name, value in own.items() if value is not None]:
         raise InputError(
-            f"the case's tables, layer or wave hold from {Segment(*system.band)} only; give "
-            "read_case the band that is to be swept"
+            f"a Problem has its own energy and comm, outputs and convention; give {given[0]} when "
+            "you build it"
         )
-
-
-def _checked_system(problem: Any, plan: Plan, energy: Any, comm: Comm) -> "System":
-    from polesweep.problem.problem import system_of
-
-    if energy is not None or comm is not None:
-        raise InputError("a Problem has its own energy and comm; give them when you build it")
-    system = system_of(problem)
-    require_band(system, plan.region)
-    if plan.output_tol and not system.output_names:
+    system = admitted(problem, plan.region)
+    if plan.output_tol and not system.outputs.names:
         raise InputError("output_tol needs outputs; give the problem some")
+    if (system.split_error or 0) > plan.tol:
+        raise InputError(
+            f"the problem is split into fixed terms to {system.split_error:.0e} only, which misses "
+            f"the tolerance {plan.tol:g}. It may be noisy, or have a kink or a branch point in the "
+            "band; loosen the tolerance, narrow the band, or sweep a function that solves it"
+        )
     return system
 
 
@@ -186,7 +211,7 @@ def _harmless(system: "System", plan: Plan) -> float:
         loss = max(loss, np.abs(np.sin(turns)).min())
     # A small output magnifies the errors without limit.
     tol = plan.tol if plan.output_tol is None else 0
-    return float(_PRODUCT_SHARE * tol * loss / np.finfo(float).eps)
+    return float(_PRODUCT_SHARE * tol * loss / np.finfo(float).eps / (1 + sum(system.split_excess)))
 
 
 def sweep_system(
@@ -202,10 +227,12 @@ def sweep_system(
         scaled_at = None if plan.variant else typical(plan.region)[0]
         # The paper's method is studied down to its rounding errors.
         swept = system if plan.variant else system.tolerating(_harmless(system, plan))
-        engine = AffineEngine(
-            swept, clock, recycling, Ledger(clock, checkpoint), plan.solver, scaled_at
-        )
-        found = _run(engine, plan, groups, affine=True)
+        ledger, proving = Ledger(clock, checkpoint), isinstance(plan.region, Segment)
+        engine = AffineEngine(swept, clock, recycling, ledger, plan.solver, scaled_at, proving)
+        aim = plan
+        if plan.output_tol and system.outputs.quadratic:
+            aim = replace(plan, tol=min(plan.tol, _QUADRATIC_SHARE * plan.output_tol))
+        found = _run(engine, aim, groups, affine=True)
     solver, function = engine.solver, system.layout.function
     solves = solver.factorizations, solver.back_substitutions, engine.steps - engine.replayed
     stats = _stats(engine, plan, groups, solves)
@@ -213,25 +240,46 @@ def sweep_system(
     stats["error_is_bound"], stats["sensitivity"] = found.is_bound, found.sensitivity
     stats["solvers"] = sorted(set().union(*groups.from_each(solver.used)))
     stats["out_of_steps"] = any(groups.from_each(engine.steps >= plan.cap)) and not plan.variant
+    if system.split_error is not None:
+        stats["split_error"] = system.split_error
+    core = _core(found, plan, system.several_loads, system.outputs, engine, groups, stats)
+    core = replace(core, labels=system.labels, fingerprint=model)
+    return core, Fields(system.comm, engine.basis.vectors, names.keys, function, names.orientations)
+
+
+def _core(
+    found: Approximation,
+    plan: Plan,
+    several: bool,
+    outputs: Functionals,
+    engine: Any,
+    groups: Groups,
+    stats: dict[str, Any],
+) -> Core:
+    basis = engine.basis.vectors
+    linear, quadratic = groups.from_first(
+        (outputs.linear_map(groups.comm, basis), outputs.projected(basis))
+    )
+    if found.output_estimates is not None:
+        found = replace(found, output_estimates=outputs.spread(found.output_estimates))
     return Core(
         found,
         plan.region,
         plan.tol,
-        system.several_loads,
-        system.output_names,
-        groups.from_first(engine.output_map()),
+        several,
+        outputs.names,
+        outputs.spread(linear),
         stats,
-        system.labels,
-        plan.output_tol,
-        model,
-    ), Fields(system.comm, engine.basis.vectors, names.keys, function, names.orientations)
+        output_tol=plan.output_tol,
+        quadratic={name: Quadratic(matrices) for name, matrices in quadratic.items()},
+    )
 
 
 def _sweep_function(
-    solve: Any, plan: Plan, energy: Any, groups: Groups, checkpoint: Checkpoint | None
+    solve: Any, plan: Plan, energy: Any, outputs: Any, groups: Groups, checkpoint: Checkpoint | None
 ) -> tuple[Core, Fields]:
     clock = Clock()
-    engine = BlackBoxEngine(solve, energy, groups.comm, clock, Ledger(clock, checkpoint))
+    engine = BlackBoxEngine(solve, energy, groups.comm, clock, Ledger(clock, checkpoint), outputs)
     with clock.phase("interpolation"):
         if checkpoint or groups.count > 1:
             source = getattr(solve, "source_digest", None)  # a Python case knows its own text
@@ -240,5 +288,6 @@ def _sweep_function(
     stats = _stats(engine, plan, groups, (engine.calls, engine.calls, engine.calls))
     stats["out_of_steps"] = len(found.samples) >= plan.cap and not plan.variant
     several, names = len(engine.shape or ()) == 2, engine.names
-    core = Core(found, plan.region, plan.tol, several, (), np.zeros((engine.basis.size, 0)), stats)
-    return core, Fields(groups.comm, engine.basis.vectors, names.keys, None, names.orientations)
+    core = _core(found, plan, several, engine.outputs, engine, groups, stats)
+    function = engine.layout.function if engine.layout.spaces else None
+    return core, Fields(groups.comm, engine.basis.vectors, names.keys, function, names.orientations)

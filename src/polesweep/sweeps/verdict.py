@@ -150,6 +150,8 @@ class Examination:
             "matrices": data_floor(found, poles),
             "projection": 2 * surveyor.final_noise(found, goal.tol),
         }
+        if (split := surveyor.split_errors(found, _off_peak(points, poles))) is not None:
+            terms["split"] = split
         errors = np.sum(list(terms.values()), axis=0)
         worst = np.unravel_index(errors[..., 0].argmax(), errors.shape[:2])
         listed, residues = resonances.excited(
@@ -167,7 +169,7 @@ class Examination:
             self.modes.defects[listed],
             errors[..., 1:],
             span(self.region)[0] if cut else None,
-            is_bound=surveyor.bound is not None,
+            is_bound=surveyor.bound is not None and split is None,
             sensitivity=float((found.sensitivity * _off_peak(points, poles))[..., 0].max()),
             cause=max(terms, key=lambda name: terms[name][(*worst, 0)]),
         )

@@ -3,7 +3,8 @@
 from typing import Any
 
 import numpy as np
-from dolfinx.fem import functionspace
+from dolfinx import default_scalar_type
+from dolfinx.fem import Constant, functionspace
 from dolfinx.mesh import create_unit_square
 from ufl import TestFunction, TrialFunction, ds, dx, grad, inner
 
@@ -18,12 +19,13 @@ def problem(comm: Any) -> ps.Problem:
     space = functionspace(mesh, ("Lagrange", 2))
     u, v = TrialFunction(space), TestFunction(space)  # inner() conjugates its second argument: v
     stiffness, mass = inner(grad(u), grad(v)) * dx, inner(u, v) * dx
-    k = 2 * np.pi / 343  # the wavenumber at 1 Hz
-    return ps.Problem.polynomial(
-        # F0 + mu F1 + mu^2 F2, with exp(+i omega t). Problem.affine takes any functions of mu.
-        [stiffness, 0.01j * k * inner(u, v) * ds, -(k**2) * mass],
+    frequency = Constant(mesh, default_scalar_type(1))
+    k = 2 * np.pi / 343 * frequency  # the time dependence is exp(+i omega t)
+    return ps.Problem.from_forms(
+        stiffness + 0.01j * k * inner(u, v) * ds - k**2 * mass,
         ps.probe(space, (0.3, 0.1)),  # the load: a point source, a linear form, or a list of them
-        energy=stiffness + (200 * k) ** 2 * mass,  # the norm of the tolerance: positive definite
+        frequency=frequency,
+        energy=stiffness + (2 * np.pi * 200 / 343) ** 2 * mass,  # the norm of the tolerance
         bcs=[],  # from dolfinx.fem.dirichletbc
         outputs={"corner": ps.probe(space, (1, 1))},
     )

@@ -45,6 +45,9 @@ def _constants(table: Any, context: Context) -> dict[str, float]:
     return found
 
 
+Convention = Literal["exp(+iwt)", "exp(-iwt)"]
+
+
 class Sweep(Section):
     band: Annotated[Any, *checked(_band, {"type": "array", "minItems": 2, "maxItems": 2})] = None
     tol: Annotated[Any, *checked(_tol, {"type": ["number", "string"]})] = 1e-6

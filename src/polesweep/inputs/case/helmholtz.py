@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import model_validator
 
 from polesweep.errors import InputError
-from polesweep.inputs.case.common import ENTRIES, Entry, Load, MeshCase, Output
+from polesweep.inputs.case.common import ENTRIES, Convention, Entry, Load, MeshCase, Output
 from polesweep.inputs.case.values import (
     Direction,
     Point,
@@ -15,6 +15,7 @@ from polesweep.inputs.case.values import (
     medium,
     tabulated,
 )
+from polesweep.support.labels import MINUS
 
 
 class Medium(Entry):
@@ -101,6 +102,7 @@ _OUTPUTS = chosen_by("quantity", Sound | TransmissionLoss, "pressure")
 
 class HelmholtzCase(MeshCase):
     physics: Literal["acoustics", "helmholtz"]
+    convention: Convention = "exp(+iwt)"
     material: Annotated[list[Medium], *ENTRIES] = []
     pml: Layer | None = None
     boundary: Annotated[list[Annotated[Any, _BOUNDARIES]], *ENTRIES] = []
@@ -129,7 +131,9 @@ class HelmholtzCase(MeshCase):
     def model(self, domain: Any, band: tuple[float, float]) -> Any:
         from polesweep.physics.helmholtz import Helmholtz
 
-        model = Helmholtz(domain, self.mesh.degree, band, self.physics == "helmholtz")
+        model = Helmholtz(
+            domain, self.mesh.degree, band, self.physics == "helmholtz", self.convention == MINUS
+        )
         if not self.material:
             model.material(None, 1, 1)
         return model

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from polesweep.errors import InputError
-from polesweep.inputs.case.common import ENTRIES, Case, Load, Output
+from polesweep.inputs.case.common import ENTRIES, Case, Convention, Load, Output
 from polesweep.inputs.case.values import Context, Section, amplitude, checked, file
 
 
@@ -58,6 +58,7 @@ class RowOutput(Output):
 
 class MatrixCase(Case):
     physics: Literal["matrices"]
+    convention: Convention = "exp(+iwt)"
     matrices: Matrices
     load: Annotated[list[RowLoad], *ENTRIES] = []
     output: Annotated[list[RowOutput], *ENTRIES] = []

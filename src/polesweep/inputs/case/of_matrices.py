@@ -16,10 +16,12 @@ from polesweep.inputs.matrices.files import read_matrix
 from polesweep.inputs.text.files import blaming
 from polesweep.parallel.ranks import Comm, alone, even_share, from_each, is_root, on_root, together
 from polesweep.problem.coefficients import Power
+from polesweep.problem.functionals import functionals_of
+from polesweep.problem.layout import layout_of
 from polesweep.problem.own_rows import OwnRows
 from polesweep.problem.problem import Problem
 from polesweep.problem.system import System, Terms
-from polesweep.support.labels import Labels
+from polesweep.support.labels import MINUS, Labels
 
 _S = 2j * np.pi  # the Laplace variable at 1 Hz
 _MOST_LOADS = 200
@@ -88,9 +90,10 @@ class _Files:
 
 
 def build(keys: MatrixCase, comm: Comm) -> Problem:
-    """Collective. ``(K + s C + s^2 M) u = B`` or ``(s E - A) u = B``, with ``s = 2 pi i mu``."""
+    """Collective. ``(K + s C + s^2 M) u = B`` or ``(s E - A) u = B``, with ``s = ±2 pi i mu``."""
     files, given = _Files(keys, comm), keys.matrices
-    factors = {"A": -1, "E": _S} if given.A else {"K": 1, "C": _S, "M": _S**2}
+    s = -_S if (conjugate := keys.convention == MINUS) else _S
+    factors = {"A": -1, "E": s} if given.A else {"K": 1, "C": s, "M": s**2}
     operators: Terms = [
         (Power(power), files.operator(key, factor))
         for power, (key, factor) in enumerate(factors.items())
@@ -113,4 +116,6 @@ def build(keys: MatrixCase, comm: Comm) -> Problem:
 
     load: Terms = [(Power(0), loads if names or len(loads) > 1 else next(iter(loads), None))]
     energy = files.operator("energy")
-    return Problem(System(operators, load, energy, outputs, None, comm, labels=Labels(loads=names)))
+    layout = layout_of([operator for _, operator in operators], comm)
+    labels, assembled = Labels(loads=names, conjugate=conjugate), functionals_of(layout, outputs)
+    return Problem(System(layout, operators, load, energy, assembled, [], labels))

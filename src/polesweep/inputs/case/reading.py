@@ -69,7 +69,7 @@ def _explained(fault: Any) -> str:
     if not path:
         return message
     index = path.pop(1) if len(path) > 1 and isinstance(path[1], int) else None
-    is_key = index is None and path[0] in ("physics", "plane", "thickness")
+    is_key = index is None and path[0] in ("physics", "plane", "thickness", "convention")
     names = [path[0] if is_key else place(path[0], index), *path[1:2]]
     return f"{', '.join(map(str, names))}: {message}"
 

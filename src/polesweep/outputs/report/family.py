@@ -27,7 +27,7 @@ def _levels(shown: Labelled, values: dict[str, float], count: int) -> Array:
     """In dB, (curves, cells). A cell has the highest level in it, so that no peak is missed."""
     design, (lo, hi) = shown.family.at(**values), shown.family.band
     width, poles = (hi - lo) / _CELLS, design.poles()
-    peaks = (poles.real + width / 8 * (damping_ratios(poles) == 0)).clip(lo, hi)
+    peaks = (poles.real + width / 8 * (damping_ratios(poles, shown.labels) == 0)).clip(lo, hi)
     cells = np.append(np.arange(_CELLS), ((peaks - lo) // width).clip(0, _CELLS - 1)).astype(int)
     points = np.append(lo + width * (cells[:_CELLS] + 0.5), peaks)
     levels = np.full((count, _CELLS), np.nan)
@@ -58,7 +58,7 @@ def _parameter(shown: Labelled, name: str, curves: int) -> dict[str, Any]:
         "steps": packed(steps),
         "samples": packed(family.samples[name]),
         "modes": [
-            {"frequency": packed(own.real), "damping": packed(damping_ratios(own))}
+            {"frequency": packed(own.real), "damping": packed(damping_ratios(own, shown.labels))}
             for own in poles.T
         ],
         "maps": [quantized(_bounded(own)) for own in maps.swapaxes(0, 1)],
@@ -98,7 +98,7 @@ def report(shown: Labelled, name: str, notes: Sequence[str] = ()) -> str:
         notes.append(f"The first {len(kept)} of {len(curves)} responses are mapped; use eval.")
     if not curves:
         notes.append("The problem has no outputs, so there is no map of the response.")
-    if not damping_ratios(family.at(**shown.middle).poles()).all():
+    if not damping_ratios(family.at(**shown.middle).poles(), labels).all():
         notes.append("An undamped peak is infinite, so the height that is drawn means nothing.")
     body = fill(
         "family.html",

@@ -81,7 +81,7 @@ def _resonances(surrogate: Surrogate) -> dict[str, Any]:
     return {
         "re": packed(poles.real),
         "im": packed(poles.imag),
-        "damping": packed(damping_ratios(surrogate.poles())),
+        "damping": packed(damping_ratios(surrogate.poles(), parts_of(surrogate)[0].labels)),
         "strongest": int(strongest_first(surrogate)[0][0]) if len(poles) else None,
         "others": {"re": packed(others.real), "im": packed(others.imag)},
     }
@@ -94,10 +94,10 @@ def _caveats(surrogate: Surrogate) -> list[str]:
         notes.append(f"The problem is singular at 0, so the results begin at {begin}.")
     if core.stats.get("solver_stopped_short"):
         notes.append("An iterative solver ran out of iterations.")
-    if (damping_ratios(surrogate.poles()) < 0).any():
+    if (damping_ratios(surrogate.poles(), core.labels) < 0).any():
         notes.append(
             "A negative damping ratio means that the model is unstable, that its damping has the "
-            "sign of exp(-iωt), or that the sweep has not converged there."
+            "sign of the other time convention, or that the sweep has not converged there."
         )
     if core.region.blind_radii(surrogate.poles()).any():
         notes.append(

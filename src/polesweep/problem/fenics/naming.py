@@ -4,16 +4,38 @@ An unknown's key is its first place in the list of all cells' unknowns, with the
 of the input. Where its value depends on the partition, the value in that cell's own frame does not.
 """
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from polesweep.parallel.ranks import from_each
 from polesweep.parallel.rows import Names
+from polesweep.problem.fenics.versions import cell_nodes
 from polesweep.support.arrays import Array
 
 _UNSEEN = np.iinfo(np.int64).max
+
+
+def cell_numbers(mesh: Any) -> Array:
+    """Collective. For each own cell, a number that holds on any partition.
+
+    It is the cell's place in the input. A submesh does not keep those, so its cells are put in the
+    order of their nodes' numbers in the input. Each rank sorts those whose least node is its share.
+    """
+    cells, comm = mesh.topology.index_map(mesh.topology.dim).size_local, mesh.comm
+    with suppress(RuntimeError):
+        return mesh.topology.original_cell_index[:cells]
+    nodes = np.sort(mesh.geometry.input_global_indices[cell_nodes(mesh)[:cells]], axis=1)
+    top = max(from_each(comm, nodes.max(initial=0))) + 1
+    shares = [np.flatnonzero(nodes[:, 0] * comm.size // top == rank) for rank in range(comm.size)]
+    parts = comm.alltoall([nodes[share] for share in shares])
+    places = np.argsort(np.lexsort(np.concatenate(parts).T[::-1]))
+    places += sum(from_each(comm, len(places))[: comm.rank])
+    answers = comm.alltoall(np.split(places, np.cumsum([len(part) for part in parts])[:-1]))
+    return np.concatenate(answers)[np.argsort(np.concatenate(shares))]
 
 
 def names_of(space: Any) -> Names:
@@ -23,7 +45,7 @@ def names_of(space: Any) -> Names:
     block, index_map = dofmap.index_map_bs, dofmap.index_map
     width, count = dofmap.list.shape[1] * dofmap.bs, index_map.size_local * block
     dofs = (dofmap.list[:cells, :, None] * dofmap.bs + np.arange(dofmap.bs)).ravel()
-    places = (mesh.topology.original_cell_index[:cells, None] * width + np.arange(width)).ravel()
+    places = (cell_numbers(mesh)[:, None] * width + np.arange(width)).ravel()
     keys = np.full(count + index_map.num_ghosts * block, _UNSEEN)
     np.minimum.at(keys, dofs, places)
     oriented, turns = space.element.needs_dof_transformations, np.zeros(len(keys), np.uint32)

@@ -10,6 +10,7 @@ from dolfinx import fem, geometry, la
 from polesweep.errors import InputError
 from polesweep.parallel.ranks import bounds, from_each
 from polesweep.parallel.stack import lasting, petsc, petsc_is_real
+from polesweep.problem.fenics.naming import cell_numbers
 from polesweep.problem.fenics.versions import cell_nodes, pull_back
 from polesweep.problem.own_rows import OwnRows
 from polesweep.support.arrays import Array, numbers
@@ -85,15 +86,14 @@ class Place:
         if where.shape not in [(dim,), (3,)] or np.iscomplexobj(where):
             raise InputError(f"a point needs {dim} real coordinates, not {point!r}")
         where = np.pad(where, (0, 3 - len(where)))
-        offers = [(np.inf, 0, -1, where)]
+        offers, order = [(np.inf, 0, -1, where)], cell_numbers(mesh)
         for cell in _cells_near(mesh, where):
             nodes = x[cell_nodes(mesh)[cell], :dim]
             try:
                 reference = pull_back(mesh, where[None, :dim], nodes)
             except RuntimeError:  # Newton's method fails far outside a curved cell
                 continue
-            number = mesh.topology.original_cell_index[cell]
-            offers.append((_outside(mesh, reference[0]), number, cell, reference[0]))
+            offers.append((_outside(mesh, reference[0]), order[cell], cell, reference[0]))
         mine = min(offers, key=lambda offer: offer[:2])
         best = min(from_each(mesh.comm, mine[:2]))
         if best[0] > _REACH:

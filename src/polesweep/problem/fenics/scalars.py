@@ -32,6 +32,7 @@ from ufl.classes import (
 )
 
 from polesweep.parallel.ranks import Comm, from_each
+from polesweep.problem.fenics.mistakes import require_compilable
 from polesweep.support.arrays import Array
 
 _REAL_BY_DEFAULT = np.dtype(default_scalar_type).kind == "f"
@@ -41,31 +42,52 @@ def complex_function(space: Any) -> fem.Function:
     return fem.Function(space, dtype=np.complex128)
 
 
-def compiled(form: Any) -> Any:
+def _data(form: Any) -> list[Any]:
+    return [*form.coefficients(), *form.constants()]
+
+
+def _is_real(form: Any) -> bool:
+    """Whether it is compiled for real scalars."""
+    if any(np.iscomplexobj(_values(each)) for each in _data(form)):
+        return False
+    return _REAL_BY_DEFAULT and not any(extract_type(form, t) for t in (ComplexValue, Imag))
+
+
+def compiled(form: Any, name: str = "a form", entity_maps: Any = None, real: bool = False) -> Any:
     """Collective. A real coefficient of a complex form is copied, so later changes miss it."""
-    data = [*form.coefficients(), *form.constants()]
-    real = [each for each in data if not np.iscomplexobj(_values(each))]
-    if _REAL_BY_DEFAULT:
-        if len(real) == len(data) and not any(extract_type(form, t) for t in (ComplexValue, Imag)):
-            return fem.form(form, dtype=np.float64)
-        form = map_integrands(_sesquilinear, apply_algebra_lowering(form))
-    if real:
-        # UFL compares only what it knows to be real, as in a conditional.
-        form = ufl.replace(form, {each: ufl.real(_copy(each, np.complex128)) for each in real})
-    return fem.form(form, dtype=np.complex128)
+    real = real or _is_real(form)
+    if not real:
+        if _REAL_BY_DEFAULT:
+            form = map_integrands(_sesquilinear, apply_algebra_lowering(form))
+        narrow = [each for each in _data(form) if not np.iscomplexobj(_values(each))]
+        form = _with_copies(form, narrow, np.complex128)[0]
+    require_compilable(form, name, entity_maps, complex_mode=not real)
+    return fem.form(form, dtype=np.float64 if real else np.complex128, entity_maps=entity_maps)
 
 
-def compiled_once(form: Any, comm: Comm) -> Any:
+def compiled_once(form: Any, comm: Comm, name: str, entity_maps: Any) -> Any:
     """Collective. As `compiled`, but in real arithmetic if the form's values are real as it stands.
 
     That assembles several times faster. Its data are copied, so later changes miss it.
     """
-    data = [*form.coefficients(), *form.constants()]
-    has_imaginary = any(from_each(comm, any(_values(each).imag.any() for each in data)))
+    has_imaginary = any(from_each(comm, any(_values(each).imag.any() for each in _data(form))))
     if has_imaginary or _may_be_complex(form):
-        return compiled(form)
-    copies = {each: _copy(each, np.float64) for each in data if np.iscomplexobj(_values(each))}
-    return fem.form(ufl.replace(form, copies), dtype=np.float64)
+        return compiled(form, name, entity_maps)
+    wide = [each for each in _data(form) if np.iscomplexobj(_values(each))]
+    return compiled(_with_copies(form, wide, np.float64)[0], name, entity_maps, real=True)
+
+
+def with_own_data(form: Any) -> tuple[Any, dict[Any, Any]]:
+    """The same form with copies of its data, and the copy of each."""
+    return _with_copies(form, _data(form), np.float64 if _is_real(form) else np.complex128)
+
+
+def _with_copies(form: Any, data: list[Any], dtype: type) -> tuple[Any, dict[Any, Any]]:
+    copies = {each: _copy(each, dtype) for each in data}
+    # UFL compares only what it knows to be real, as in a conditional.
+    widened = [each for each in data if dtype is np.complex128 and np.isrealobj(_values(each))]
+    changes = copies | {each: ufl.real(copies[each]) for each in widened}
+    return ufl.replace(form, changes) if changes else form, copies
 
 
 def _may_be_complex(form: Any) -> bool:

@@ -23,11 +23,13 @@ def cell_nodes(mesh: Any) -> Array:
     return mesh.geometry.dofmap if _VERSION < (0, 11) else mesh.geometry.dofmaps[0]
 
 
+def coordinate_map(mesh: Any) -> Any:
+    return mesh.geometry.cmap if _VERSION < (0, 11) else mesh.geometry.cmaps[0]
+
+
 def pull_back(mesh: Any, points: Array, nodes: Array) -> Array:
     """The reference coordinates of points in the cell that has these nodes."""
-    if _VERSION < (0, 11):
-        return mesh.geometry.cmap.pull_back(points, nodes)
-    return mesh.geometry.cmaps[0].pull_back(points, nodes, *_NEWTON)
+    return coordinate_map(mesh).pull_back(points, nodes, *(() if _VERSION < (0, 11) else _NEWTON))
 
 
 def interpolate(target: Any, source: Any, cells: Array) -> None:
