@@ -15,10 +15,15 @@ ROOT = Path(__file__).resolve().parents[1]
 
 # The real stack differs from environment.yml in DOLFINx's version, the scalars and the MPI, so
 # that the two stacks test both kinds of each.
-REAL_STACK = {
+REAL = {
     "fenics-dolfinx>=0.10,<0.12": "fenics-dolfinx>=0.11,<0.12",
     "petsc=*=complex*": "petsc=*=real*",
-    "mpich": "openmpi",
+}
+# For each stack, what takes the place of a spec. dolfinx_mpc brings its own choice of MPI.
+STACKS = {
+    "complex": {},
+    "real": REAL | {"mpich": "openmpi"},
+    "mpc": REAL | {"mpich": "dolfinx_mpc"},
 }
 
 
@@ -31,8 +36,7 @@ def match_spec(spec: str) -> str:
 async def install(environment: dict[str, Any], stack: str, prefix: Path) -> None:
     """Solves the conda packages of ``environment`` for this machine, and installs them."""
     specs = [spec for spec in environment["dependencies"] if isinstance(spec, str)]
-    if stack == "real":
-        specs = [REAL_STACK.get(spec, spec) for spec in specs]
+    specs = [STACKS[stack].get(spec, spec) for spec in specs]
     records = await rattler.solve(
         environment["channels"],
         [match_spec(spec) for spec in specs],
@@ -43,7 +47,7 @@ async def install(environment: dict[str, Any], stack: str, prefix: Path) -> None
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("stack", choices=["complex", "real"])
+    parser.add_argument("stack", choices=STACKS)
     parser.add_argument("prefix", type=Path)
     arguments = parser.parse_args()
     environment = yaml.safe_load((ROOT / "environment.yml").read_text())

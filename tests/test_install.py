@@ -56,7 +56,10 @@ def test_a_script_may_import_dolfinx_first():
 
 @pytest.mark.parametrize(
     ("stack", "words"),
-    [("", "no DOLFINx wheel.*POLESWEEP_STACK=complex"), ("fast", "complex, real, wheel or scipy")],
+    [
+        ("", "no DOLFINx wheel.*POLESWEEP_STACK=complex"),
+        ("fast", "complex, real, mpc, wheel or scipy"),
+    ],
 )
 def test_run_keeps_to_an_existing_venv_and_names_the_other_stacks(tmp_path, stack, words):
     for name in ("run", "requirements.lock", "pyproject.toml"):
