@@ -45,6 +45,37 @@ def test_two_coupled_membranes_as_nested_lists(comm):
         ps.Problem.polynomial([stiffness], corner[1])
 
 
+def test_as_many_load_cases_as_blocks(comm):
+    s, alone = Square(comm), Square(MPI.COMM_SELF)
+    other = s.space.clone()
+    a = [
+        [s.K - s.k * s.M, None],
+        [None, inner(ufl.TrialFunction(other), ufl.TestFunction(other)) * dx],
+    ]
+    surrogate = ps.sweep(ps.Problem.from_forms(a, [s.k * s.L, s.L], frequency=s.k), (1, 4))
+    exact = alone.solution(alone.K - alone.k * alone.M, alone.L, 3)
+    for (field, _), factor in zip(surrogate.field(3), (3, 1), strict=True):
+        assert s.gap(field.x.array[: s.count], alone, factor * exact) < 1e-6
+
+
+def test_loads_and_outputs_on_the_second_block(comm):
+    s, alone = Square(comm), Square(MPI.COMM_SELF)
+    spaces = ufl.MixedFunctionSpace(s.space.clone(), s.space)
+    (u, p), (v, q) = ufl.TrialFunctions(spaces), ufl.TestFunctions(spaces)
+    a = (inner(u, v) + inner(grad(p), grad(q)) - s.k * inner(p, q)) * dx
+    load = inner(s.x[0] * s.x[1], q) * dx
+    outputs = {"square": s.M, "work": s.k * load}
+    exact = alone.solution(alone.K - alone.k * alone.M, alone.L, 3)
+    square = exact.conj() @ alone.matrix(alone.M) @ exact
+    work = 3 * fem.assemble_vector(compiled(alone.L)).array @ exact
+    for forms in [
+        (a, load),
+        (ufl.extract_blocks(a), ufl.extract_blocks(inner(1e-30, v) * dx + load)),
+    ]:
+        surrogate = ps.sweep(ps.Problem.from_forms(*forms, frequency=s.k, outputs=outputs), (1, 4))
+        assert surrogate.outputs(3) == pytest.approx([square, work], rel=1e-5)
+
+
 def half_square(comm):
     whole = mesh.create_unit_square(comm, 8, 8)
     half = mesh.create_submesh(whole, 2, mesh.locate_entities(whole, 2, lambda x: x[0] < 0.51))[0]

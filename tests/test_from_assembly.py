@@ -119,11 +119,15 @@ def test_dolfinx_results_with_a_space_and_conditions(comm):
         vector.scatter_reverse(la.InsertMode.add)
         return fem.assemble_matrix(a), vector
 
-    bcs = [fem.dirichletbc(square.constant(2), square.edge, square.space)]
+    bcs = [fem.dirichletbc(square.k, square.edge, square.space)]
     problem = ps.Problem.from_assembly(assemble, (1, 4), space=square.space, bcs=bcs)
     field = ps.sweep(problem, (1, 4)).field(2.2)
-    exact = alone.solution(alone.K - alone.k**2 * alone.M, alone.L, 2.2, held=2)
+    exact = alone.solution(alone.K - alone.k**2 * alone.M, alone.L, 2.2, held=2.2)
     assert square.gap(field.x.array[: square.count], alone, exact) < 1e-6
+    with pytest.raises(
+        ps.InputError, match="assemble sets a Constant or a Function of the outputs"
+    ):
+        ps.Problem.from_assembly(assemble, (1, 4), outputs=[square.k * square.L])
 
 
 def single_precision(k):

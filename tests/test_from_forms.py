@@ -213,7 +213,7 @@ def test_mistakes_are_named(square):
     s, build = square, ps.Problem.from_forms
     for call, message in [
         (lambda: build(s.K + s.M, s.L, frequency=s.k), "in neither a, L nor bcs"),
-        (lambda: build(damped(s), s.L, frequency=2.5), "must be the scalar"),
+        (lambda: build(damped(s), s.L, frequency=2.5), "must be the one scalar"),
         (lambda: build(np.eye(2), s.L, frequency=s.k), "from_assembly"),
         (lambda: build(damped(s) - s.L, frequency=s.k), "Move a term with no trial function"),
         (lambda: build(damped(s), s.L, frequency=s.k, outputs=[wave(s)]), "no power"),

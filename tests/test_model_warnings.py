@@ -4,6 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+from dolfinx import fem
 from scipy import sparse
 
 import polesweep as ps
@@ -46,6 +47,17 @@ def test_a_frozen_constant():
 
     with pytest.raises(ps.InputError, match="sets a Constant"):
         ps.sweep(ps.Problem.affine([(setting, a)], [(lambda k: 1, s.L)]), (1, 3))
+    with pytest.raises(ps.InputError, match="the function sets a Constant"):
+        ps.sweep(lambda k: [setting(k)], (1, 3), outputs=[s.k * s.L])
+
+    size = s.constant(1)
+
+    def bcs(k):
+        size.value = k
+        return [fem.dirichletbc(size, s.edge, s.space)]
+
+    with pytest.raises(ps.InputError, match="bcs sets a Constant"):
+        ps.sweep(ps.Problem.from_forms(a, size * s.L, frequency=s.k, bcs=bcs), (1, 3))
 
 
 @pytest.mark.parametrize(("half", "word"), [(sparse.triu, "upper"), (sparse.tril, "lower")])

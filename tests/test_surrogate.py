@@ -103,6 +103,15 @@ def test_a_file_of_format_version_1_opens():
     np.testing.assert_allclose(stored.poles(), string.poles(BAND))
 
 
+def test_a_file_of_format_version_2_opens():
+    """The file is the sweep of (diag(1, 4) - 0.1i mu - mu^2) u = 1, with the output |u|^2."""
+    stored = ps.load(ROOT / "tests" / "files" / "format-2.h5")
+    square = (np.abs(np.array([1, 4]) - 0.15j - 2.25) ** -2).sum()
+    assert stored.outputs(1.5) == pytest.approx([square])
+    assert stored.poles().imag == pytest.approx([-0.05, -0.05])
+    assert stored._core.labels.conjugate
+
+
 def test_results_need_no_mpi_petsc_or_dolfinx(surrogate, tmp_path):
     surrogate.save(tmp_path / "surrogate.h5")
     done = python(

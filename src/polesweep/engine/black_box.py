@@ -16,8 +16,9 @@ from polesweep.parallel.stack import lasting
 from polesweep.problem import kinds, operands
 from polesweep.problem.coefficients import plain
 from polesweep.problem.functionals import Functionals, functionals_of
-from polesweep.problem.layout import Layout
+from polesweep.problem.layout import Layout, forms_in
 from polesweep.problem.system import checked_norm
+from polesweep.problem.watch import Watch
 from polesweep.support.arrays import Array, numbers
 from polesweep.support.clock import Clock
 
@@ -90,6 +91,8 @@ class BlackBoxEngine:
         outputs: Any = None,
     ) -> None:
         self._solve, self._energy, self._outputs, self._comm = solve, energy, outputs, comm
+        if list(forms_in(outputs)):
+            self._solve = Watch(outputs).around(comm, solve, "the function", "the outputs")
         self.clock, self.ledger, self.calls = clock, ledger, 0
 
     @property

@@ -126,8 +126,8 @@ def layout_of(
         ]:
             if given:
                 raise InputError(
-                    f"{name} apply to UFL forms only; give the operators as forms, or apply the "
-                    "conditions to the matrices yourself"
+                    f"{name} apply to UFL forms only; give the operators as forms, give "
+                    "from_assembly their space, or apply the conditions to the matrices yourself"
                 )
         return _of_matrices(operators, comm)
     from polesweep.problem.fenics.blocks import Spaces

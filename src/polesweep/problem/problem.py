@@ -157,7 +157,11 @@ class Problem:
         recipe = Recipe(
             layout, [], [], energy, functionals_of(layout, outputs), labels, [], sampled
         )
-        return cls(recipe.moved_by(bcs).system((lo, hi)))
+        if conditions:  # they are read after each assembly, which may have set their values
+            recipe = recipe.moved_by(bcs if callable(bcs) else lambda _: conditions)
+        return cls(
+            Watch(outputs).around(layout.comm, recipe.system, "assemble", "the outputs")((lo, hi))
+        )
 
     @classmethod
     def polynomial(
@@ -273,10 +277,9 @@ class Problem:
         layout = layout_of(matrices, comm, first, constraints, None, entity_maps, others)
         labels = Labels.of_convention(convention)
         recipe = Recipe(layout, terms, forces, energy, functionals_of(layout, outputs), labels)
-        return cls(
-            recipe.moved_by(bcs, _of_boundary(layout.comm, forces, bool(first))),
-            Watch([matrices, vectors]),
-        )
+        watch = Watch([matrices, vectors])
+        bcs = watch.around(layout.comm, bcs, "bcs", "the forms") if callable(bcs) else bcs
+        return cls(recipe.moved_by(bcs, _of_boundary(layout.comm, forces, bool(first))), watch)
 
     def __init__(self, source: System | Recipe, watch: Watch | None = None) -> None:
         self._layout, self._watch = source.layout, watch or Watch([])

@@ -1,8 +1,7 @@
-"""Seeing whether a coefficient function changes the data of forms that are already assembled."""
+"""Seeing whether a user's function changes the data of forms that are already assembled."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +9,8 @@ from polesweep.errors import InputError
 from polesweep.parallel.ranks import Comm, from_each
 from polesweep.problem.layout import forms_in
 from polesweep.support.arrays import Array
+
+T = TypeVar("T")
 
 
 class Watch:
@@ -27,14 +28,19 @@ class Watch:
             f.x.array.copy() for f in self._functions
         ]
 
-    @contextmanager
-    def unchanged(self, comm: Comm) -> Iterator[None]:
-        """Collective."""
-        before = self._values()
-        yield
-        if not all(from_each(comm, all(map(np.array_equal, before, self._values())))):
-            raise InputError(
-                "a coefficient function sets a Constant or a Function of the forms, which were "
-                "assembled once and do not follow it; use Problem.from_forms(a, L, frequency=k), "
-                "or Problem.from_assembly"
-            )
+    def around(
+        self, comm: Comm, function: Callable[..., T], who: str, what: str
+    ) -> Callable[..., T]:
+        """The function, made collective. It is refused if a call changes the data."""
+
+        def watched(*arguments: Any) -> T:
+            before, result = self._values(), function(*arguments)
+            if not all(from_each(comm, all(map(np.array_equal, before, self._values())))):
+                raise InputError(
+                    f"{who} sets a Constant or a Function of {what}, which are assembled once and "
+                    "do not follow it. Write what depends on the frequency in UFL, for "
+                    "Problem.from_forms(a, L, frequency=k), or leave it out of them"
+                )
+            return result
+
+        return watched

@@ -53,8 +53,12 @@ def _of_frequency(problem: Any, system: "System", region: Region) -> Iterator[st
         raise InputError(
             "a form divides by the frequency, so it has no value at 0; start the band above it"
         )
-    with problem._watch.unchanged(system.comm), together(system.comm):
-        tables = [evaluate(each, points, False) for each in (system.thetas, system.load_thetas)]
+
+    def values() -> list[Any]:
+        with together(system.comm):
+            return [evaluate(each, points, False) for each in (system.thetas, system.load_thetas)]
+
+    tables = problem._watch.around(system.comm, values, "a coefficient function", "the forms")()
     operator_is_flat, load_is_flat = (bool((table == table[0]).all()) for table in tables)
     if operator_is_flat and (load_is_flat or problem._watch.has_constants):
         yield (

@@ -160,11 +160,27 @@ class Spaces:
             return scalars.compiled_once(form, self.comm, name, self.entity_maps)
         return scalars.compiled(form, name, self.entity_maps)
 
+    def _only_block(self, space: Any) -> int:
+        fitting = [index for index, part in enumerate(self.parts) if forms.are_same(part, space)]
+        if len(fitting) > 1:
+            raise InputError(
+                "a form is on the space of several blocks; give a list with an entry for each "
+                "block, such as [None, form]"
+            )
+        return fitting[0] if fitting else 0
+
+    def bilinear_blocks(self, operand: Any, name: str) -> dict[tuple[int, int], Any]:
+        """As `blocks_of`, with a form that stands alone in the block of its spaces."""
+        if isinstance(operand, list | tuple) or _is_on_parts(operand):
+            return blocks_of(operand)
+        row, column = map(self._only_block, forms.spaces_of(operand, name, 2))
+        return {(row, column): operand}
+
     def matrix(self, operand: Any, name: str) -> sparse.csr_array:
         """The own rows, with global column numbers."""
         size = sum(from_each(self.comm, self.count))
         strips = [sparse.csr_array((count, size)) for count in self.counts]
-        for (row, column), form in blocks_of(operand).items():
+        for (row, column), form in self.bilinear_blocks(operand, name).items():
             self._require_place((row, column), form, name)
             rows = forms.assembled_rows(form, partial(self._compiled, name))
             parts = rows.data, self.numbers(column, rows.indices), rows.indptr
@@ -174,22 +190,16 @@ class Spaces:
         rows.sort_indices()
         return rows
 
-    def linear_blocks(self, operand: Any) -> dict[int, Any]:
+    def linear_blocks(self, operand: Any, name: str) -> dict[int, Any]:
         """The parts of a linear form, by block."""
-        if _is_on_parts(operand):
+        if _is_on_parts(operand) and len(self.parts) > 1:
             return {test.part(): form for form, (test,) in _extracted(operand, 1)}
-        fitting = [block for block in range(len(self.parts)) if self.is_of_block(block, operand)]
-        if len(fitting) > 1:
-            raise InputError(
-                "a linear form is on the space of several blocks; give a list with an entry for "
-                "each block, such as [None, form]"
-            )
-        return {fitting[0] if fitting else 0: operand}
+        return {self._only_block(*forms.spaces_of(operand, name, 1)): operand}
 
     def vector(self, operand: Any, name: str) -> Array:
         """The own rows of a linear form."""
         rows = np.zeros(self.count, dtype=complex)
-        for block, form in self.linear_blocks(operand).items():
+        for block, form in self.linear_blocks(operand, name).items():
             self._require_place((block,), form, name)
             compiled = self._compiled(name, form)
             rows += self._placed(block, forms.own_rows(compiled, self.parts[block]))

@@ -18,18 +18,20 @@ from polesweep.parallel.ranks import from_each
 from polesweep.problem import functionals, kinds, operands
 from polesweep.problem.coefficients import Power
 from polesweep.problem.fenics import scalars
-from polesweep.problem.fenics.blocks import blocks_of
 from polesweep.problem.fenics.factors import ONE, Factor
 from polesweep.problem.fenics.splitting import split
 from polesweep.problem.layout import Layout
 from polesweep.problem.own_rows import OwnRows
 from polesweep.problem.recipe import LOAD, MATRIX, MOTION, Recipe, conditions_of, motion_at
+from polesweep.problem.watch import Watch
 from polesweep.support.labels import Labels, Reading
 
 
 def require_constant(frequency: Any) -> None:
     if not isinstance(frequency, fem.Constant) or frequency.ufl_shape:
-        raise InputError("frequency must be the scalar dolfinx.fem.Constant that the forms have")
+        raise InputError(
+            "frequency must be the one scalar dolfinx.fem.Constant that all forms have"
+        )
 
 
 @contextmanager
@@ -86,15 +88,15 @@ def _separated(operand: Any, frequency: Any) -> dict[Factor | None, Any]:
 
 
 def _as_lists(layout: Layout, operand: Any) -> Any:
-    """A form on a ``MixedFunctionSpace`` becomes a list of blocks, or nested lists."""
+    """Where there are several blocks, a form becomes a list of them, or nested lists."""
     assert layout.spaces is not None
     count = len(layout.spaces.parts)
-    if not isinstance(operand, ufl.Form) or all(a.part() is None for a in operand.arguments()):
+    if count == 1 or not isinstance(operand, ufl.Form) or not operand.arguments():
         return operand
     if kinds.is_square(operand):
-        blocks = blocks_of(operand)
+        blocks = layout.spaces.bilinear_blocks(operand, "a form")
         return [[blocks.get((row, column)) for column in range(count)] for row in range(count)]
-    parts = layout.spaces.linear_blocks(operand)
+    parts = layout.spaces.linear_blocks(operand, "a form")
     return [parts.get(block) for block in range(count)]
 
 
@@ -161,7 +163,10 @@ def recipe_of(
     known: dict[str, list[Any]] = defaultdict(list)
     sampled: dict[str, Callable[[float], Any]] = {}
     for name, operand in [(MATRIX, a), (LOAD, load)]:
-        operand = _mapped(partial(_as_lists, layout), operand)
+        if name == LOAD and operands.listed(layout, operand):
+            operand = [_as_lists(layout, case) for case in operand]
+        else:
+            operand = _as_lists(layout, operand)
         for key, term in _separated(operand, frequency).items():
             if key is None:
                 sampled[name] = _sampler(layout, term, frequency, name)
@@ -172,7 +177,8 @@ def recipe_of(
     assembled = functionals.functionals_of(layout, outputs)
     recipe = Recipe(layout, known[MATRIX], known[LOAD], energy, assembled, labels, sampled=sampled)
     if callable(bcs):
-        sampled[MOTION] = partial(_motion, layout, frequency, bcs)
+        watched = Watch([a, load]).around(layout.comm, bcs, "bcs", "the forms")
+        sampled[MOTION] = partial(_motion, layout, frequency, watched)
         return recipe
     # A condition holds a Constant or a Function, so its values are linear in the frequency.
     with _set_to(frequency, 0):
