@@ -1,6 +1,7 @@
 """Small problems whose answers are known without polesweep."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 import numpy as np
 import scipy.sparse as sp
@@ -10,6 +11,8 @@ from polesweep.parallel.ranks import from_each
 from polesweep.parallel.stack import everyone
 
 WORLD = everyone()
+# The wheel has complex MUMPS alone, whose factors give no inertia.
+WHEEL = find_spec("dolfinx_solver") is not None
 
 
 @dataclass

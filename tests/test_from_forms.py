@@ -13,6 +13,7 @@ from polesweep.problem.fenics.scalars import compiled
 from polesweep.problem.fenics.splitting import split
 
 from loops import Square
+from models import WHEEL
 
 BAND, POINTS = (1, 7), (1.0, 2.9, 4.31, 7.0)
 
@@ -54,8 +55,9 @@ def test_stiffness_and_mass_get_real_factors_and_the_bound(square, alone, with_e
     energy = square.K + square.M if with_energy else None
     problem = ps.Problem.from_forms(a(square), square.L, frequency=square.k, energy=energy)
     surrogate = ps.sweep(problem, BAND)
-    assert surrogate.error_is_bound
-    assert all("real factors" in name for name in surrogate.stats["solvers"])
+    assert surrogate.error_is_bound == (not WHEEL)
+    factors = "complex factors" if WHEEL else "real factors"
+    assert all(factors in name for name in surrogate.stats["solvers"])
     assert worst(surrogate, square, alone, a, lambda s: s.L) < 1e-6
 
 

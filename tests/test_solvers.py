@@ -1,7 +1,6 @@
 """Factors in real and complex arithmetic, on whichever stack is installed."""
 
 import logging
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -13,12 +12,10 @@ from polesweep.problem.problem import system_of
 from polesweep.solvers.solver import Solver
 from polesweep.support.clock import Clock
 
-from models import String, errors, whole
+from models import WHEEL, String, errors, whole
 
 pytestmark = pytest.mark.mpi
 BAND = (5.0, 14.0)
-# The wheel has complex MUMPS alone, and SciPy has no MUMPS.
-WHEEL = find_spec("dolfinx_solver") is not None
 needs_real_factors = pytest.mark.skipif(WHEEL, reason="the wheel has no real MUMPS")
 
 
