@@ -6,6 +6,7 @@ Run it alone on the machine, and not under mpirun. It takes a quarter of an hour
 Each time has the assembly in it, with the forms in the cache.
 """
 
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -118,6 +119,7 @@ def graded_layer(cells: int) -> str:
 
 
 if __name__ == "__main__":
+    os.environ["OMP_NUM_THREADS"] = "1"
     threadpool_limits(1)
     graded_layer(3)  # compiles its forms
     print(fork(), room(), sep="\n", flush=True)
