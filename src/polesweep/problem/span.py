@@ -51,7 +51,7 @@ class Span:
         rows = np.repeat(np.arange(self._shape[0], dtype=np.int64), np.diff(matrix.indptr))
         keys = rows * self._shape[1] + matrix.indices
         same = np.array_equal(keys, self._keys)
-        union = self._keys if same else np.union1d(keys, self._keys)
+        union = self._keys if same else _union(keys, self._keys)
         if any(from_each(self._comm, len(union) > len(self._keys))):
             rows, columns = np.divmod(union, self._shape[1])
             scales = self._row_scales[rows] * self._column_scales(columns)
@@ -86,7 +86,7 @@ class Span:
         size = self._largest(values) or 1.0
         left = values - mu ** np.arange(len(self._polynomial)) @ self._polynomial / self._scales
         floor = NEGLIGIBLE * size
-        support = np.union1d(self._support, self._keys[np.abs(left) > floor])
+        support = _union(self._support, self._keys[np.abs(left) > floor])
         self._terms = _spread(self._terms, np.searchsorted(support, self._support), len(support))
         self._support, places = support, np.searchsorted(self._keys, support)
         parts = [np.real(left[places]).copy(), np.imag(left[places]).copy()]
@@ -128,6 +128,12 @@ class Span:
     def terms(self) -> list[csr_array]:
         scales = self._scales[np.searchsorted(self._keys, self._support)]
         return [self._matrix(self._support, values * scales) for values in self._terms]
+
+
+def _union(first: Array, second: Array) -> Array:
+    """Of two ascending arrays. A stable sort merges them, and NumPy's own union is far slower."""
+    both = np.sort(np.concatenate([first, second]), kind="stable")
+    return both[np.diff(both, prepend=-1) > 0]
 
 
 def _spread(values: Array, places: Array, count: int) -> Array:
