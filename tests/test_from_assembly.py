@@ -61,6 +61,34 @@ def test_the_sweep_meets_its_tolerance(assemble, comm):
 
 
 @pytest.mark.mpi
+def test_the_many_terms_of_a_layer_leave_the_basis_small(comm):
+    """A box with a layer on three sides has hundreds of damped modes, and needs few of them."""
+    cells, band = 10, (5, 15)
+    depths = (np.maximum((np.arange(cells) + 0.5) / cells - 0.5, 0) / 0.5) ** 2
+    slopes = sparse.diags_array([-1.0, 1], offsets=[0, 1], shape=(cells, cells)) * cells
+
+    def assemble(k):
+        stretch = 1 + 30 * depths / (1j * k)
+        line, mass = (
+            slopes.T @ sparse.diags_array(1 / stretch) @ slopes,
+            sparse.diags_array(stretch),
+        )
+        plane, area = sparse.kron(line, mass) + sparse.kron(mass, line), sparse.kron(mass, mass)
+        matrix = sparse.kron(plane, mass) + sparse.kron(area, line - k**2 * mass)
+        return sparse.csr_array(matrix), np.eye(1, cells**3, 12)[0]
+
+    problem = ps.Problem.from_assembly(assemble, band)
+    recycled, greedy = (ps.sweep(problem, band, method=name) for name in ("recycled", "greedy"))
+    matrix, load = assemble(11.3)
+    exact = spsolve(matrix.tocsc(), load)
+    gap = np.linalg.norm(recycled(11.3) - exact[even_share(comm, cells**3)])
+    assert recycled.converged
+    assert gap < 1e-6 * np.linalg.norm(exact)
+    assert len(system_of(problem).operators) > 12
+    assert recycled.stats["basis_size"] < 2.5 * greedy.stats["basis_size"]
+
+
+@pytest.mark.mpi
 def test_a_quadratic_is_found_exactly_and_gets_the_bound(comm):
     calls = []
     problem = ps.Problem.from_assembly(lambda k: calls.append(k) or undamped(k), BAND)
@@ -68,6 +96,16 @@ def test_a_quadratic_is_found_exactly_and_gets_the_bound(comm):
     assert (len(system_of(problem).operators), surrogate.error_is_bound) == (2, True)
     assert len(calls) == len(set(calls)) < 25
     assert error(surrogate, undamped, comm) < 1e-6
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("least", [1e-160, 1e-300, 1e-320])
+def test_a_term_whose_tail_underflows(least, comm):
+    stiffness, mass = (SLOPES.T @ SLOPES).tocsr(), sparse.eye_array(N)
+    patch, load = sparse.diags_array(least ** (X / X[-1]) ** 2), np.eye(N)[5]
+    surrogate = ps.sweep(ps.Problem.polynomial([stiffness, 1j * patch, -mass], load), BAND)
+    assert surrogate.converged
+    assert error(surrogate, lambda k: (stiffness + 1j * k * patch - k**2 * mass, load), comm) < 1e-6
 
 
 def test_the_terms_of_a_layer_have_entries_in_it_alone():

@@ -26,6 +26,10 @@ from polesweep.support.arrays import Array, ratio, stack_wide
 from polesweep.support.clock import Clock
 from polesweep.support.progress import log
 
+# With more matrices than this, the products with them outweigh a step's pass over the factors.
+# Steps of several vectors are faster on a room with 10 matrices, and slower on a membrane with 14.
+_FEW_TERMS = 12
+
 
 class AffineEngine:
     basis: Basis  # that of the part of the band in hand
@@ -204,9 +208,13 @@ class AffineEngine:
             raise type(error)(f"at {plain(mu):.9g}, {error}") from error
 
     @property
+    def has_many_terms(self) -> bool:
+        return len(self._system.operators) > _FEW_TERMS
+
+    @property
     def width(self) -> int:
         """How many vectors a step can find in little more than the time of one."""
-        return self.solver.width * (2 if self.real else 1)
+        return (1 if self.has_many_terms else self.solver.width) * (2 if self.real else 1)
 
     def _seeds(self, count: int) -> Array:
         """Random loads of unit length. A pencil's residuals span no more than its first block."""
@@ -348,11 +356,13 @@ class AffineEngine:
 
     def price(self) -> float:
         """A factorization's cost in steps, which grow dearer with the basis."""
-        width, size, price = self.solver.width, self.basis.size, self.solver.price()
+        width, size = self.width // (2 if self.real else 1), self.basis.size
+        price, terms = self.solver.price(), max(len(self._system.operators) / _FEW_TERMS, 1)
         # Counted in the entries that a back-substitution reads: the passes over the basis, and the
         # solves of the projected problem.
         dense = 2 * width * size * (self._system.layout.size / 5 + 50 * size)
-        return price.solves / (2 + 0.8 * (width - 1) + (price.entries and dense / price.entries))
+        step = 2 + 0.8 * (width - 1) + (price.entries and dense / price.entries)
+        return price.solves / (terms * step)
 
     def release(self) -> None:
         """Free the factors."""

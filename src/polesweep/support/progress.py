@@ -22,11 +22,14 @@ _EVERY = 10  # steps between two lines
 _LONG = 50  # steps, after which a sweep with no correct digit is worth a word
 
 
-def report_step(step: int, kind: str, error: float) -> None:
-    """Logs the relative error now and then. ``kind`` says whether it is a bound or an estimate."""
+def report_step(step: int, kind: str, error: float, is_local: bool = False) -> None:
+    """Logs the relative error now and then. ``kind`` says whether it is a bound or an estimate.
+
+    Steps that are local serve one part of the band at a time, so the worst error falls late.
+    """
     if step and step % _EVERY == 0:
         log.info("step %d: %s %.0e", step, kind, min(error, 1))
-    if step == _LONG and error >= 1:
+    if step == _LONG and error >= 1 and not is_local:
         log.info(
             "the band seems to hold a great many resonances. If you expect few, check the units of "
             "the mesh, the materials and the band: a bare number is in metres, Pa or Hz"

@@ -28,20 +28,27 @@ def busiest(points: Array, excess: Array) -> complex:
     return points[(first + last) // 2]
 
 
-def nearest_failing(points: Array, excess: Array, shift: complex, size: int) -> Array:
-    """Their indices. A large model is surveyed only where the factors in hand can do much."""
+def nearest_failing(
+    points: Array, excess: Array, shift: complex, size: int, many_terms: bool
+) -> Array:
+    """Their indices. A large model is surveyed only where the factors in hand can do much.
+
+    With few terms, the answers to all residuals lie near one Krylov space, so a step for a far
+    point serves the others too. With many they do not, and it adds a vector that no solution needs.
+    """
     failing = np.flatnonzero(excess.max(axis=1) > 1)
-    count = max(6, _SURVEY // max(size, 1) ** 3)
+    count = 1 if many_terms else max(6, _SURVEY // max(size, 1) ** 3)
     return failing[np.argsort(np.abs(points[failing] - shift))[:count]]
 
 
-def lifetime(price: float) -> float:
+def lifetime(price: float, many_terms: bool) -> float:
     """The most steps with one set of factors, whose ``price`` is in steps.
 
     Factoring then adds a sixth at most. In a crowded band it saves a quarter of the basis, since
-    the modes far from a shift come in slowly.
+    the modes far from a shift come in slowly. With many terms the steps gain less and less as their
+    target moves away from the shift, and they may cost only what the factorization did.
     """
-    return 6 * max(price, 1)
+    return (1 if many_terms else 6) * max(price, 1)
 
 
 def worth_refactoring(left: list[float], price: float) -> bool:

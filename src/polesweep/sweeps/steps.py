@@ -85,9 +85,7 @@ class Steps:
         if self.spent or self._has_stalled(watch):
             return False
         self._renew_factors(watch, excess)
-        watch.near = steering.nearest_failing(
-            watch.points, watch.excess, self._shifts[-1], self._engine.size
-        )
+        watch.near, many_terms = self._nearest_failing(watch), self._engine.has_many_terms
         points, errors = watch.points[watch.near], watch.excess[watch.near]
         cases, width = (
             np.flatnonzero(errors.max(axis=0) > 1),
@@ -104,14 +102,25 @@ class Steps:
         self._engine.enrich(*steering.residuals(solver, targets, cases, self._engine.real, most))
         self._grew, self._age = self._engine.size > size, self._age + 1
         self._fruitless = 0 if self._grew else self._fruitless + (self._age == 1)
-        report_step(self._engine.steps, "estimated error", errors.max() * self._tol)
+        worst = (watch.excess if many_terms else errors).max() * self._tol
+        report_step(self._engine.steps, "estimated error", worst, is_local=many_terms)
         return True
 
     def review(self, watch: Watch, excess: Excess) -> Watch | None:
         """Notes the errors where the last step aimed. None if no watched point fails any more."""
         watch.excess[watch.near] = excess(watch.points[watch.near])
+        # The other errors are out of date, and no step is to aim at a point that has come to pass.
+        near = watch.near
+        while watch.excess[near].max() <= 1 and len(near := self._nearest_failing(watch)):
+            watch.excess[near] = excess(watch.points[near])
         watch.left.append(steering.work(watch.excess))
         return watch if watch.excess.max() > 1 else None
+
+    def _nearest_failing(self, watch: Watch) -> Array:
+        size, many_terms = self._engine.size, self._engine.has_many_terms
+        return steering.nearest_failing(
+            watch.points, watch.excess, self._shifts[-1], size, many_terms
+        )
 
     def _has_stalled(self, watch: Watch) -> bool:
         # An iteration that stops short always gains a little, so it must gain on the average point.
@@ -132,7 +141,7 @@ class Steps:
         usable = self._recycle and self._grew
         price = self._engine.price() if usable else 0.0
         worn = not usable or steering.worth_refactoring(watch.left, price)
-        if not worn and self._age < steering.lifetime(price):
+        if not worn and self._age < steering.lifetime(price, self._engine.has_many_terms):
             return
         if 0 < len(watch.near) < np.count_nonzero(watch.excess.max(axis=1) > 1):
             # The errors far from the last shift are out of date.
