@@ -88,9 +88,10 @@ def _combination(
     sizes[:, fixed] = 0
     # One that has a row where this matrix has none is of no use.
     usable = total(comm, np.count_nonzero(sizes[:, matrix.sizes == 0], axis=1)) == 0
-    units = np.where(matrix.sizes > 0, matrix.sizes, np.inf)
+    # Below the least normal number, rounding errors no longer shrink with the row.
+    weights = 1 / np.where(matrix.sizes > 0, matrix.sizes.clip(min=np.finfo(float).tiny), np.inf)
     with np.errstate(over="ignore"):
-        columns, target = (images / units).reshape(len(kept), -1), (image / units).ravel()
+        columns, target = (images * weights).reshape(len(kept), -1), (image * weights).ravel()
         lengths = np.sqrt(total(comm, (columns**2).sum(axis=1)))
     # Nor is one that has a row where this matrix all but underflows, as a Gaussian's tail does.
     usable &= (lengths > 0) & np.isfinite(lengths)
