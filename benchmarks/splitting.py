@@ -123,4 +123,5 @@ if __name__ == "__main__":
     threadpool_limits(1)
     graded_layer(3)  # compiles its forms
     print(fork(), room(), sep="\n", flush=True)
-    print(graded_layer(23))
+    for cells in (6, 12, 23):
+        print(graded_layer(cells), flush=True)
