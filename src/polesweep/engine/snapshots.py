@@ -212,9 +212,13 @@ class AffineEngine:
         return len(self._system.operators) > _FEW_TERMS
 
     @property
+    def _complex_width(self) -> int:
+        return 1 if self.has_many_terms else self.solver.width
+
+    @property
     def width(self) -> int:
         """How many vectors a step can find in little more than the time of one."""
-        return (1 if self.has_many_terms else self.solver.width) * (2 if self.real else 1)
+        return self._complex_width * (2 if self.real else 1)
 
     def _seeds(self, count: int) -> Array:
         """Random loads of unit length. A pencil's residuals span no more than its first block."""
@@ -356,8 +360,8 @@ class AffineEngine:
 
     def price(self) -> float:
         """A factorization's cost in steps, which grow dearer with the basis."""
-        width, size = self.width // (2 if self.real else 1), self.basis.size
-        price, terms = self.solver.price(), max(len(self._system.operators) / _FEW_TERMS, 1)
+        width, size, price = self._complex_width, self.basis.size, self.solver.price()
+        terms = max(len(self._system.operators) / _FEW_TERMS, 1)
         # Counted in the entries that a back-substitution reads: the passes over the basis, and the
         # solves of the projected problem.
         dense = 2 * width * size * (self._system.layout.size / 5 + 50 * size)
