@@ -65,11 +65,11 @@ class Recipe:
                 "return a Problem, from one of its constructors or from read_case"
             )
         with _at(values):
-            quadratic = self.system(problem).outputs.quadratic
-        if quadratic:
+            nonlinear = self.system(problem).outputs.nonlinear
+        if nonlinear:
             raise InputError(
-                f"the output {next(iter(quadratic))!r} is quadratic, and a family interpolates "
-                "linear ones; leave it out, and compute it from the family's field"
+                f"the output {nonlinear[0]!r} is quadratic or derived from the field, and a family "
+                "interpolates linear ones; leave it out, or sweep one design, as sweep --set does"
             )
         return problem
 

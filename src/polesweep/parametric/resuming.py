@@ -32,7 +32,7 @@ def _key(numbers: Iterable[float]) -> str:
 
 
 def _titles(system: "System") -> str:
-    return json.dumps([system.outputs.names, system.several_loads, system.labels.as_json()])
+    return json.dumps([system.outputs.names, system.several_loads, system.labels.identity()])
 
 
 class Shelf:

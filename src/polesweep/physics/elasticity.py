@@ -15,10 +15,11 @@ from polesweep.problem.combinations import Shared, combined
 from polesweep.problem.problem import Problem
 from polesweep.problem.system import Terms
 from polesweep.support.arrays import Array
-from polesweep.support.labels import Reading
+from polesweep.support.labels import Meaning, Reading
 
 _AXES = "xyz"
 _DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
+_UNITS = "m", "m/s", "m/s^2"
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,8 @@ class Elasticity(Model):
     def motion(self, name: str, quantity: str, at: Any, component: str) -> None:
         order, (axis,) = _DERIVATIVES[quantity], self._axes(component)
         rows = self.place(at).values(self.space, axis)
-        self.add_output(name, (2j * np.pi) ** order * rows, Reading(order))
+        meaning = Meaning(quantity, _UNITS[order])
+        self.add_output(name, (2j * np.pi) ** order * rows, Reading(order), meaning)
 
     def stress(self, name: str, quantity: str, at: Any, component: str) -> None:
         place = self.place(at)
@@ -125,7 +127,7 @@ class Elasticity(Model):
             columns = young.frequencies, young.values.real, young.values.imag
             young, reading = 1.0, Reading(table=np.array(columns).tolist())
         rows = place.gradients(self.space, young * (1 + 1j * material.loss_factor) * tensor)
-        self.add_output(name, rows, reading)
+        self.add_output(name, rows, reading, Meaning("stress", "Pa"))
 
     def _mass(self, density: Array) -> Shared:
         return Shared(self.by_material(density) * inner(self.u, self.v) * self.dx())

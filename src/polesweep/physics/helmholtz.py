@@ -23,7 +23,7 @@ from polesweep.problem.coefficients import Chebyshev, Power, Theta, times
 from polesweep.problem.fenics import forms, scalars
 from polesweep.problem.problem import Problem, system_of
 from polesweep.support.arrays import Array
-from polesweep.support.labels import MINUS, PLUS, Reading
+from polesweep.support.labels import MINUS, PLUS, Meaning, Reading
 
 _MOST_TERMS = 500
 
@@ -218,9 +218,9 @@ class Helmholtz(Model):
     def field(self, name: str, quantity: str, at: Any, on: Where) -> None:
         rows = self._place(at) if on is None else self._mean(on)
         threshold = np.sqrt(2) * 20e-6  # amplitudes are peak values, and levels are of the RMS
-        self.add_output(
-            name, rows, Reading(decibels=[20, threshold] if quantity == "level" else None)
-        )
+        reading = Reading(decibels=[20, threshold] if quantity == "level" else None)
+        meaning = Meaning("field", "") if self._plain else Meaning("sound pressure", "Pa")
+        self.add_output(name, rows, reading, meaning)
 
     def _mean(self, on: Where) -> Array:
         weights = self._weights(self.ds(on))
@@ -234,7 +234,8 @@ class Helmholtz(Model):
                 "a transmission loss needs an outlet with no echo; make it a radiation boundary"
             )
         share = self._sum(self._weights(self.ds(on), self._admittance)).real / self._port_powers[0]
-        self.add_output(name, np.sqrt(share) * self._mean(on), Reading(decibels=[-20, 1]))
+        meaning = Meaning("transmission loss", "", "transfer")
+        self.add_output(name, np.sqrt(share) * self._mean(on), Reading(decibels=[-20, 1]), meaning)
 
     def _form(self, stiffness: Any, mass: Any, u: Any, stretched: bool = True) -> Any:
         slopes, volume, v = inner(grad(u), grad(self.v)), 1, self.v

@@ -17,13 +17,13 @@ from polesweep.problem.coefficients import Power, Table, Theta
 from polesweep.problem.fenics import forms
 from polesweep.problem.fenics.probes import Place
 from polesweep.problem.fenics.scalars import compiled, complex_function
-from polesweep.problem.functionals import functionals_of
+from polesweep.problem.functionals import Derived, functionals_of
 from polesweep.problem.layout import layout_of
 from polesweep.problem.own_rows import OwnRows
 from polesweep.problem.problem import Problem
 from polesweep.problem.system import System, Terms
 from polesweep.support.arrays import Array
-from polesweep.support.labels import Labels, Reading
+from polesweep.support.labels import Labels, Meaning, Reading
 
 Case = str | None
 CONSTANT = Power(0)
@@ -45,6 +45,7 @@ class Model:
         self.bcs: list[Any] = []
         self.outputs: dict[str, Any] = {}
         self.readings: dict[str, Reading] = {}
+        self.meanings: dict[str, Meaning] = {}
         self.cases: list[Case] = []
         self._loads: dict[Theta, dict[Case, Array]] = defaultdict(dict)
         self._motions: dict[Theta, dict[Case, list[Any]]] = defaultdict(dict)
@@ -143,8 +144,10 @@ class Model:
         self._note(case)
         self._motions[theta].setdefault(case, []).extend(bcs)
 
-    def add_output(self, name: str, rows: Array, reading: Reading) -> None:
-        self.outputs[name] = OwnRows(rows)
+    def add_output(self, name: str, operand: Any, reading: Reading, meaning: Meaning) -> None:
+        """``operand`` is the own rows of a functional, or a `Derived`."""
+        self.outputs[name] = operand if isinstance(operand, Derived) else OwnRows(operand)
+        self.meanings[name] = meaning
         if reading != Reading():
             self.readings[name] = reading
 
@@ -163,7 +166,7 @@ class Model:
             (theta, np.array([layout.boundary_values(bcs.get(case, [])) for case in self.cases]))
             for theta, bcs in self._motions.items()
         ]
-        labels = Labels(self.readings, names, wavenumber, self.conjugate)
+        labels = Labels(self.readings, names, wavenumber, self.conjugate, self.meanings)
         outputs = functionals_of(layout, self.outputs)
         system = System(layout, operators, loads, energy, outputs, motions, labels)
         system.band = self.band if self.fitted else None

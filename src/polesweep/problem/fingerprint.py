@@ -78,6 +78,8 @@ def _of_outputs(system: System, left: Array, right: Array) -> list[list[float]]:
     for terms in system.outputs.quadratic.values():
         for matrix in terms.values():
             found += _of_rows(system.comm, matrix(right[None]), left, _VECTOR)
+    for output in system.outputs.derived.values():
+        found += _of_rows(system.comm, output.rows, left, _VECTOR)
     return found
 
 

@@ -1,5 +1,6 @@
-"""The outputs of a problem, which are linear or quadratic in its solution. All is collective."""
+"""The outputs of a problem: linear, quadratic, or derived from the basis. All is collective."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,14 +22,32 @@ class Powers(dict[int, Any]):
 
 
 @dataclass(frozen=True)
+class Derived:
+    """An output that is a formula in many functionals, which are applied to the finished basis."""
+
+    kind: str  # the formula's name in ``surrogate.formulas``
+    rows: Any  # this rank's columns of a few functionals, which tell the output from any other
+    # Collective. The formula's fields, the same on every rank. Its arguments are the own rows of
+    # each basis vector, and a function that gives the coordinates (points, loads, size) of the
+    # solution at any frequencies, with frequencies that resolve every peak of the band.
+    fields: Callable[[Array, Callable[[Array], Array], Array], dict[str, Array]]
+
+
+@dataclass(frozen=True)
 class Functionals:
     names: tuple[str, ...]  # of all outputs, in the user's order
     rows: sparse.csr_array  # this rank's columns of the matrix that gives the linear ones
     quadratic: dict[str, dict[int, Matrix]] = field(default_factory=dict)  # as in `Powers`
+    derived: dict[str, Derived] = field(default_factory=dict)
+
+    @property
+    def nonlinear(self) -> list[str]:
+        """The names of those that have no row."""
+        return [name for name in self.names if name in self.quadratic or name in self.derived]
 
     @property
     def is_linear(self) -> Array:
-        return np.array([name not in self.quadratic for name in self.names], dtype=bool)
+        return np.array([name not in self.nonlinear for name in self.names], dtype=bool)
 
     def linear_map(self, comm: Comm, basis: Array) -> Array:
         """The linear outputs of each basis vector."""
@@ -82,8 +101,11 @@ def functionals_of(layout: Layout, outputs: Any) -> Functionals:
         names = tuple(f"output{row + 1}" for row in range(whole.shape[0]))
         return Functionals(names, whole[:, layout.own])
     given, rows, quadratic = named(layout, outputs), [sparse.csr_array((0, layout.count))], {}
+    derived = {name: each for name, each in given.items() if isinstance(each, Derived)}
     for name, operand in given.items():
         label = f"output {name!r}"
+        if name in derived:
+            continue
         if kinds.is_form(operand) and getattr(operand, "arguments", lambda: None)() == ():
             raise InputError(
                 f"{label} is a number; write the test function in the place of the solution, or "
@@ -97,7 +119,7 @@ def functionals_of(layout: Layout, outputs: Any) -> Functionals:
             }
         else:
             rows.append(sparse.csr_array(operands.vector(layout, operand, label)[None]))
-    return Functionals(tuple(given), sparse.vstack(rows, "csr"), quadratic)
+    return Functionals(tuple(given), sparse.vstack(rows, "csr"), quadratic, derived)
 
 
 def _row(outputs: Any, index: int) -> Any:

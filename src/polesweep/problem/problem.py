@@ -286,6 +286,7 @@ class Problem:
         self.comm, self.unknowns = source.layout.comm, source.layout.size
         self._recipe: Recipe | None = None  # of a problem that is split anew for each band
         self._system: System | None = None
+        self._case: Any = None  # for a case file on a mesh, its ``inputs.case.on_mesh.Built``
         if isinstance(source, Recipe) and source.sampled:
             self._recipe = source.assembled()
         else:

@@ -21,13 +21,18 @@ def magnitudes(outputs: Piecewise, points: Array) -> Array:
     return np.fmax(here, np.minimum(below, above))
 
 
-def dips(outputs: Piecewise, region: Region) -> Array:
-    """The points of the region at which an output is least."""
-    zeros = [np.zeros(0)]
+def zeros(outputs: Piecewise, region: Region) -> Array:
+    """Those of the outputs that are in the region or near it."""
+    roots = [np.zeros(0)]
     for index, piece in enumerate(outputs.pieces):
         for numerators in piece.numerators.reshape(len(piece.nodes), -1).T:
             if np.count_nonzero(numerators) > 1 and piece.powers.max() == 1:
                 found = arrowhead_poles(piece.nodes, numerators)
-                zeros.append(found[np.searchsorted(outputs.cuts, found.real) == index])
-    found = np.concatenate(zeros)
-    return region.nearest(found[np.abs(found - region.nearest(found)) < np.abs(found) / 10])
+                roots.append(found[np.searchsorted(outputs.cuts, found.real) == index])
+    found = np.concatenate(roots)
+    return found[np.abs(found - region.nearest(found)) < np.abs(found) / 10]
+
+
+def dips(outputs: Piecewise, region: Region) -> Array:
+    """The points of the region at which an output is least."""
+    return region.nearest(zeros(outputs, region))

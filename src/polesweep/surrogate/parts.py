@@ -15,7 +15,8 @@ from polesweep.rational.interpolate import ill_conditioning
 from polesweep.rational.regions import Region
 from polesweep.support.arrays import Array, mixed_product, ratio
 from polesweep.support.labels import Labels
-from polesweep.surrogate.quadratic import Quadratic
+from polesweep.support.mesh_error import MeshError
+from polesweep.surrogate.formulas.base import Formula
 
 
 @dataclass(frozen=True)
@@ -59,8 +60,9 @@ class Core:
     labels: Labels = field(default_factory=Labels)
     output_tol: float | None = None
     fingerprint: dict[str, Any] | None = None  # of the model that was swept
-    # The outputs that are quadratic, by name. They have zeros in `output_map`.
-    quadratic: dict[str, Quadratic] = field(default_factory=dict)
+    # The outputs that are not one functional, by name. They have zeros in `output_map`.
+    formulas: dict[str, Formula] = field(default_factory=dict)
+    mesh_error: MeshError | None = None
 
     @property
     def converged(self) -> bool:
@@ -93,7 +95,7 @@ class Core:
         with np.errstate(all="ignore"):
             gaps = shares[around].max(axis=1) * sizes
             values = magnitudes(self._output_function, points)
-            for name, form in self.quadratic.items():
+            for name, form in self.formulas.items():
                 index, errors = self.output_names.index(name), found.estimates[around].max(axis=1)
                 gaps[..., index] = form.changes(
                     points, coordinates, errors[:, None] * sizes[..., 0]
@@ -118,16 +120,16 @@ class Core:
             if name in self.labels.readings:
                 values[..., index] *= self.labels.reading(name).factor(points)[:, None]
         for some in chunks(
-            len(points) * bool(self.quadratic), self.approximation.snapshots[:1].size
+            len(points) * bool(self.formulas), self.approximation.snapshots[:1].size
         ):
             coordinates = self.approximation.function(points[some])
-            for name, form in self.quadratic.items():
+            for name, form in self.formulas.items():
                 values[some, :, self.output_names.index(name)] = form(points[some], coordinates)
         return values
 
     def linear_part(self) -> "Core":
-        """Without the quadratic outputs."""
-        kept = [i for i, name in enumerate(self.output_names) if name not in self.quadratic]
+        """Without the `formulas`."""
+        kept = [i for i, name in enumerate(self.output_names) if name not in self.formulas]
         names, errors = (
             tuple(self.output_names[i] for i in kept),
             self.approximation.output_estimates,
@@ -140,7 +142,7 @@ class Core:
             approximation=found,
             output_names=names,
             output_map=self.output_map[:, kept],
-            quadratic={},
+            formulas={},
         )
 
 

@@ -186,9 +186,9 @@ def _in_usual_convention(core: Core) -> Core:
 
 
 def state_space(core: Core, tol: float | None, stable: bool, angular: bool) -> StateSpace:
-    if core.quadratic:
-        names = ", ".join(map(repr, core.quadratic))
-        message = f"a linear model has no quadratic outputs, so it leaves out {names}"
+    if core.formulas:
+        names = ", ".join(map(repr, core.formulas))
+        message = f"a linear model has no quadratic or derived outputs, so it leaves out {names}"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     core = _in_usual_convention(core.linear_part())
     tol, (lo, hi) = _checked_tolerance(core, tol), real_band(core)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
 from pathlib import Path
 
 import h5py
@@ -16,20 +17,51 @@ from polesweep.rational.regions import DiskRegion, Region, Segment
 from polesweep.support.arrays import Array
 from polesweep.support.files import replacing
 from polesweep.support.labels import Labels
+from polesweep.support.mesh_error import MeshError
+from polesweep.surrogate.formulas.base import Formula
+from polesweep.surrogate.formulas.kinds import formula_of, kind_of
+from polesweep.surrogate.formulas.quadratic import Quadratic
 from polesweep.surrogate.parts import Approximation, Core, Fields
-from polesweep.surrogate.quadratic import Quadratic
 
 FILE_NAME = "surrogate.h5"
-_FORMAT, _VERSION = "polesweep surrogate", 2
+_FORMAT, _VERSION = "polesweep surrogate", 3
 _TABLES = ("checked", "estimates", "resonances", "samples", "snapshots")
 _EXTRAS = ("residues", "defects", "output_estimates", "start")
 _PIECE = ("nodes", "weights", "numerators", "scale", "poles")
 
 
+def _version(core: Core) -> int:
+    """The lowest that holds everything, so that earlier releases open what they can."""
+    if not all(isinstance(formula, Quadratic) for formula in core.formulas.values()):
+        return 3
+    return 2 if core.formulas or core.labels.conjugate else 1
+
+
+def _write_formulas(file: h5py.File, core: Core) -> None:
+    for name, formula in core.formulas.items():
+        index = core.output_names.index(name)
+        if isinstance(formula, Quadratic):
+            for power, matrix in formula.matrices.items():
+                file[f"quadratic/{index}/{power}"] = matrix
+            continue
+        group = file.create_group(f"derived/{index}")
+        group.attrs["kind"] = kind_of(formula)
+        for field, values in asdict(formula).items():
+            group[field] = values
+
+
+def _read_formulas(file: h5py.File, names: list[str]) -> dict[str, Formula]:
+    formulas: dict[str, Formula] = {}
+    for index, group in file.get("quadratic", {}).items():
+        formulas[names[int(index)]] = Quadratic({int(power): group[power][()] for power in group})
+    for index, group in file.get("derived", {}).items():
+        arrays = {name: group[name][()] for name in group}
+        formulas[names[int(index)]] = formula_of(group.attrs["kind"])(**arrays)
+    return formulas
+
+
 def _write_core(file: h5py.File, core: Core) -> None:
-    # A file that needs nothing of version 2 is marked so that earlier releases open it.
-    is_plain = not core.quadratic and not core.labels.conjugate
-    file.attrs["format"], file.attrs["format_version"] = _FORMAT, 1 if is_plain else _VERSION
+    file.attrs["format"], file.attrs["format_version"] = _FORMAT, _version(core)
     about = {
         "tol": core.tol,
         "several_loads": core.several_loads,
@@ -38,6 +70,7 @@ def _write_core(file: h5py.File, core: Core) -> None:
         "output_tol": core.output_tol,
         "labels": core.labels.as_json(),
         "fingerprint": core.fingerprint,
+        "mesh_error": core.mesh_error and asdict(core.mesh_error),
     }
     file["about"] = json.dumps(about)
     if isinstance(core.region, Segment):
@@ -48,9 +81,7 @@ def _write_core(file: h5py.File, core: Core) -> None:
     for name in _TABLES + _EXTRAS:
         if (values := getattr(core.approximation, name)) is not None:
             file[name] = values
-    for name, form in core.quadratic.items():
-        for power, matrix in form.matrices.items():
-            file[f"quadratic/{core.output_names.index(name)}/{power}"] = matrix
+    _write_formulas(file, core)
     for index, piece in enumerate(core.approximation.function.pieces):
         for name in _PIECE:
             file[f"pieces/{index}/{name}"] = getattr(piece, name)
@@ -142,10 +173,6 @@ def read_core(path: Path) -> Core:
         )
         tables = {name: file[name][()] for name in _TABLES}
         tables |= {name: file[name][()] for name in _EXTRAS if name in file}
-        quadratic = {
-            about["output_names"][int(index)]: Quadratic({int(p): group[p][()] for p in group})
-            for index, group in file.get("quadratic", {}).items()
-        }
         return Core(
             Approximation(Piecewise(pieces, file["cuts"][()]), **tables),
             region,
@@ -157,7 +184,8 @@ def read_core(path: Path) -> Core:
             Labels.from_json(about.get("labels", {})),
             about.get("output_tol"),
             about.get("fingerprint"),
-            quadratic,
+            _read_formulas(file, about["output_names"]),
+            MeshError(**about["mesh_error"]) if about.get("mesh_error") else None,
         )
 
 

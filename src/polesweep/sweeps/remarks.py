@@ -90,7 +90,7 @@ def _mend(core: Core, plan: Plan) -> str:
         else f"leave {place} out of the band"
     )
     if found.error <= plan.tol:
-        if core.quadratic:
+        if core.formulas:
             return "An output is small beside the field; tighten tol, or loosen output_tol"
         return "Rounding errors in the field exceed that share of the output; loosen output_tol"
     return _CAUSES[found.cause].format(place=place, looser=looser)

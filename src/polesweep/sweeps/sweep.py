@@ -27,8 +27,11 @@ from polesweep.rational.regions import BLIND_RADIUS, Segment, middle, typical
 from polesweep.support.clock import Clock
 from polesweep.support.labels import PLUS, Labels
 from polesweep.support.progress import log
+from polesweep.surrogate.curves import dense_grid
+from polesweep.surrogate.formulas.base import Formula
+from polesweep.surrogate.formulas.kinds import formula_of
+from polesweep.surrogate.formulas.quadratic import Quadratic
 from polesweep.surrogate.parts import Approximation, Core, Fields
-from polesweep.surrogate.quadratic import Quadratic
 from polesweep.surrogate.result import Surrogate
 from polesweep.sweeps import identity
 from polesweep.sweeps.doubts import admitted, gain_of_energy
@@ -45,9 +48,9 @@ if TYPE_CHECKING:
     from polesweep.problem.system import System
 
 _PRODUCT_SHARE = 0.02  # of the tolerance, for the rounding errors of plain products
-# No step is steered by a quadratic output, so the field is made this much more accurate than it has
+# No step is steered by a nonlinear output, so the field is made this much more accurate than it has
 # to be. That serves an output of a fiftieth of what the field's norm allows.
-_QUADRATIC_SHARE = 0.01
+_NONLINEAR_SHARE = 0.01
 
 
 def sweep(
@@ -230,8 +233,8 @@ def sweep_system(
         ledger, proving = Ledger(clock, checkpoint), isinstance(plan.region, Segment)
         engine = AffineEngine(swept, clock, recycling, ledger, plan.solver, scaled_at, proving)
         aim = plan
-        if plan.output_tol and system.outputs.quadratic:
-            aim = replace(plan, tol=min(plan.tol, _QUADRATIC_SHARE * plan.output_tol))
+        if plan.output_tol and system.outputs.nonlinear:
+            aim = replace(plan, tol=min(plan.tol, _NONLINEAR_SHARE * plan.output_tol))
         found = _run(engine, aim, groups, affine=True)
     solver, function = engine.solver, system.layout.function
     solves = solver.factorizations, solver.back_substitutions, engine.steps - engine.replayed
@@ -262,7 +265,7 @@ def _core(
     )
     if found.output_estimates is not None:
         found = replace(found, output_estimates=outputs.spread(found.output_estimates))
-    return Core(
+    core = Core(
         found,
         plan.region,
         plan.tol,
@@ -271,8 +274,15 @@ def _core(
         outputs.spread(linear),
         stats,
         output_tol=plan.output_tol,
-        quadratic={name: Quadratic(matrices) for name, matrices in quadratic.items()},
     )
+    formulas: dict[str, Formula] = {name: Quadratic(each) for name, each in quadratic.items()}
+    if outputs.derived:
+        points = dense_grid(core) if isinstance(plan.region, Segment) else found.checked
+        points = from_root(groups.comm, points)
+        for name, output in outputs.derived.items():
+            arrays = groups.from_first(output.fields(basis, found.function, points))
+            formulas[name] = formula_of(output.kind)(**arrays)
+    return replace(core, formulas=formulas)
 
 
 def _sweep_function(

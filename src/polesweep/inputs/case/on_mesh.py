@@ -1,12 +1,23 @@
 """Building the problem of a case file that has a mesh."""
 
+from dataclasses import dataclass
+
 from polesweep.inputs.case.elasticity import ElasticityCase
 from polesweep.inputs.case.helmholtz import HelmholtzCase
 from polesweep.inputs.case.reading import place
 from polesweep.inputs.text.files import blaming
 from polesweep.mesh.reading import read_mesh
 from polesweep.parallel.ranks import Comm
+from polesweep.physics.model import Model
 from polesweep.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Built:
+    """What a problem was made from. The model has the mesh, as its ``domain``."""
+
+    keys: ElasticityCase | HelmholtzCase
+    model: Model
 
 
 def build(keys: ElasticityCase | HelmholtzCase, comm: Comm, band: tuple[float, float]) -> Problem:
@@ -24,4 +35,6 @@ def build(keys: ElasticityCase | HelmholtzCase, comm: Comm, band: tuple[float, f
                 entry.apply(model)
         if section == "material":
             model.require_materials()
-    return model.build()
+    problem = model.build()
+    problem._case = Built(keys, model)
+    return problem

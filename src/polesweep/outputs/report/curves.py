@@ -14,7 +14,7 @@ from polesweep.rational.barycentric import Piecewise
 from polesweep.rational.regions import blindness
 from polesweep.support.arrays import Array, ratio
 from polesweep.support.labels import Reading
-from polesweep.surrogate.quadratic import Quadratic
+from polesweep.surrogate.formulas.base import Formula
 from polesweep.surrogate.result import Surrogate, parts_of, residue_coordinates
 
 _BUDGET = 1_800_000  # characters, for all the curves
@@ -96,7 +96,7 @@ def _output(function: Piecewise, reading: Reading, points: Array) -> Array:
     return function(points)[:, 0, 0] * reading.factor(points)
 
 
-def _quadratic(function: Piecewise, form: Quadratic, points: Array) -> Array:
+def _quadratic(function: Piecewise, form: Formula, points: Array) -> Array:
     blocks = np.array_split(points, len(points) // _BLOCK + 1)
     return np.concatenate([form(block, function(block))[:, 0] for block in blocks])
 
@@ -115,11 +115,11 @@ def _load_case(surrogate: Surrogate, points: Array, load: int, outputs: int) -> 
     )
     values, curves = function.mapped(core.output_map[:, :outputs])(points)[:, 0], []
     for index, name in enumerate(core.output_names[:outputs]):
-        if name in core.quadratic:
-            evaluate = partial(_quadratic, function, core.quadratic[name])
+        if name in core.formulas:
+            evaluate = partial(_quadratic, function, core.formulas[name])
             # It has no residue. This one gives each mode's own peak its height.
             at, widths = tops(surrogate), np.abs(tops(surrogate) - poles)
-            strengths = ratio(np.abs(core.quadratic[name](at, modes[:, None])[:, 0]), widths)
+            strengths = ratio(np.abs(core.formulas[name](at, modes[:, None])[:, 0]), widths)
             curves.append(_curve(surrogate, points, evaluate(points), evaluate, strengths))
             continue
         reading, column = core.labels.reading(name), core.output_map[:, index : index + 1]

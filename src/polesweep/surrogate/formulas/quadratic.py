@@ -2,15 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import comb
 
 import numpy as np
 
 from polesweep.support.arrays import Array, widen
+from polesweep.support.labels import Reading
+from polesweep.surrogate.formulas.base import Formula
 
 
 @dataclass(frozen=True)
-class Quadratic:
-    """``sum_p mu^p c^H Q_p c``. Coordinates ``c`` are of shape (points, loads, size)."""
+class Quadratic(Formula):
+    """``sum_p mu^p c^H Q_p c``, for the coordinates ``c``."""
 
     matrices: dict[int, Array]  # Q_p
 
@@ -42,3 +45,17 @@ class Quadratic:
             weights = (1.0 * np.abs(points[:, None])) ** power
             total += weights * (slope + self._norms[power] * errors) * errors
         return total
+
+    def derivative(self, points: Array, series: list[Array]) -> Array:
+        """Along the real axis, by Leibniz's rule."""
+        order = len(series) - 1
+        terms = [
+            comb(order, k)
+            * comb(order - k, j)
+            * Reading(power).derivative(points, k)[:, None]
+            * self.pairing(power, series[j], series[order - k - j])
+            for power in self.matrices
+            for k in range(order + 1)
+            for j in range(order - k + 1)
+        ]
+        return np.sum(terms, axis=0)
