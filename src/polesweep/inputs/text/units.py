@@ -9,6 +9,7 @@ import difflib
 import math
 import re
 from collections import Counter, defaultdict
+from decimal import Decimal
 from functools import cache
 from itertools import product
 from numbers import Complex
@@ -108,7 +109,15 @@ def _from_text(value: str, unit: str) -> complex:
         )
     else:
         raise InputError(f"{shown(value)} does not begin with a number; {_example(unit)}")
-    return found * conversion(rest, unit)
+    # In decimal arithmetic, so that 1.1 kHz is the same number as 1100 Hz.
+    scale = Decimal(repr(conversion(rest, unit)))
+    return complex(*(float(Decimal(repr(part)) * scale) for part in (found.real, found.imag)))
+
+
+def _exact(scale: float) -> float:
+    """The short decimal number from which a ratio of units differs by rounding errors, if any."""
+    short = float(f"{scale:.12g}")
+    return short if math.isclose(short, scale, rel_tol=2e-15) else scale
 
 
 def conversion(given: str, unit: str) -> float:
@@ -117,7 +126,7 @@ def conversion(given: str, unit: str) -> float:
     if given in ("", unit):
         return 1.0
     if given in METRES and unit in METRES:  # every mesh has one, and Pint takes 0.4 s to start
-        return METRES[given] / METRES[unit]
+        return _exact(METRES[given] / METRES[unit])
     size, wanted = _si(unit)
     fits, others = {}, []
     for factors in _readings(given):
@@ -126,7 +135,7 @@ def conversion(given: str, unit: str) -> float:
         if unit.startswith("1/") and any(name.endswith("radian") for name, _ in factors):
             dimension -= {("radian", 1)}
         if dimension == wanted:
-            fits[scale / size] = factors
+            fits[_exact(scale / size)] = factors
         others.append(dimension)
     if len(fits) == 1:
         return next(iter(fits))
