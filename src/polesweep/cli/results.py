@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from polesweep.cli.console import warn
@@ -19,15 +20,20 @@ _BATCH = 2**21  # entries of the modes that a rank holds at once
 
 
 def write_results(surrogate: Surrogate, space: Any, name: str, points: int, folder: Path) -> None:
-    """Write response.csv, resonances.csv and report.html. Collective over the surrogate's ranks.
+    """Write response.csv, resonances.csv and report.html. Collective over the surrogate's ranks."""
+    on_root(parts_of(surrogate)[1].comm, lambda: _write_tables(surrogate, points, folder))
+    write_report(surrogate, SimpleNamespace(space=space), name, points, folder)
+
+
+def write_report(surrogate: Surrogate, problem: Any, name: str, points: int, folder: Path) -> None:
+    """Write report.html. Collective over the surrogate's ranks.
 
     Args:
-        space: The problem's function space, for the mode shapes; None if it has none.
+        problem: The ``Problem`` or ``BlackBox`` that was swept.
         name: The report's title.
         points: How many even frequencies response.csv has.
     """
-    comm = parts_of(surrogate)[1].comm
-    on_root(comm, lambda: _write_tables(surrogate, points, folder))
+    comm, space = parts_of(surrogate)[1].comm, getattr(problem, "space", None)
     shapes, notes = None, []
     if isinstance(space, tuple):
         notes.append("The mode shapes of a problem with several function spaces are not drawn.")
