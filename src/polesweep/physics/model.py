@@ -4,6 +4,8 @@ The frequency ``mu`` is in Hz, and all else is in SI units. Every method is coll
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,8 @@ from ufl import TestFunction, TrialFunction, conj
 from polesweep.errors import InputError
 from polesweep.mesh.domain import Domain, Where
 from polesweep.parallel.ranks import from_each, total
-from polesweep.problem.coefficients import Power, Table, Theta
+from polesweep.physics.spectra import Spectra, covering
+from polesweep.problem.coefficients import Power, Table, Theta, times
 from polesweep.problem.fenics import forms
 from polesweep.problem.fenics.probes import Place
 from polesweep.problem.fenics.scalars import compiled, complex_function
@@ -47,6 +50,9 @@ class Model:
         self.readings: dict[str, Reading] = {}
         self.meanings: dict[str, Meaning] = {}
         self.cases: list[Case] = []
+        self.spectra = Spectra(band)
+        self.densities: dict[Case, Any] = {}  # as in `Labels.densities`
+        self._spectrum: Table | None = None  # that of the load which is being added
         self._loads: dict[Theta, dict[Case, Array]] = defaultdict(dict)
         self._motions: dict[Theta, dict[Case, list[Any]]] = defaultdict(dict)
         self._cells = fem.functionspace(self.mesh, ("DG", 0))
@@ -115,14 +121,8 @@ class Model:
         return Place.of(self.mesh, at)
 
     def table(self, data: tuple[Array, Array], exponent: int = 1) -> Table:
-        (first, last), (lo, hi) = data[0][[0, -1]], self.band
-        if first > lo * (1 + 1e-9) or last < hi * (1 - 1e-9):
-            raise InputError(
-                f"the table runs from {first:g} to {last:g} Hz, and the band from {lo:g} to "
-                f"{hi:g}; extend the table, or narrow the band"
-            )
         self.fitted = True
-        return Table(*data, exponent)
+        return covering(data, self.band, exponent)
 
     def dirichlet(self, where: Where, value: complex, component: int | None = None) -> Any:
         space = self.space if component is None else self.space.sub(component)
@@ -132,17 +132,27 @@ class Model:
     def assembled(self, form: Any) -> Array:
         return forms.own_rows(compiled(form), self.space)
 
-    def _note(self, case: Case) -> None:
+    @contextmanager
+    def following(self, spectrum: tuple[Array, Array] | None) -> Iterator[None]:
+        """The loads and motions that are added meanwhile are multiplied by this table."""
+        self._spectrum = self.spectra.table(spectrum)
+        self.fitted |= spectrum is not None
+        yield
+        self._spectrum = None
+
+    def _noted(self, theta: Theta, case: Case) -> Theta:
+        """The whole coefficient of a term of this load case."""
         if case not in self.cases:
             self.cases.append(case)
+        self.spectra.note(case, self._spectrum)
+        return theta if self._spectrum is None else times(theta, self._spectrum)
 
     def add_load(self, theta: Theta, rows: Array, case: Case) -> None:
-        self._note(case)
-        self._loads[theta][case] = self._loads[theta].get(case, 0) + rows
+        of_cases = self._loads[self._noted(theta, case)]
+        of_cases[case] = of_cases.get(case, 0) + rows
 
     def add_motion(self, theta: Theta, bcs: list[Any], case: Case) -> None:
-        self._note(case)
-        self._motions[theta].setdefault(case, []).extend(bcs)
+        self._motions[self._noted(theta, case)].setdefault(case, []).extend(bcs)
 
     def add_output(self, name: str, operand: Any, reading: Reading, meaning: Meaning) -> None:
         """``operand`` is the own rows of a functional, or a `Derived`."""
@@ -150,6 +160,9 @@ class Model:
         self.meanings[name] = meaning
         if reading != Reading():
             self.readings[name] = reading
+
+    def build(self) -> Problem:
+        raise NotImplementedError
 
     def problem(self, operators: Terms, energy: Any, wavenumber: bool = False) -> Problem:
         def of_each_case(rows: dict[Case, Array]) -> Any:
@@ -166,7 +179,8 @@ class Model:
             (theta, np.array([layout.boundary_values(bcs.get(case, [])) for case in self.cases]))
             for theta, bcs in self._motions.items()
         ]
-        labels = Labels(self.readings, names, wavenumber, self.conjugate, self.meanings)
+        densities = [self.densities.get(case) for case in self.cases] if self.densities else []
+        labels = Labels(self.readings, names, wavenumber, self.conjugate, self.meanings, densities)
         outputs = functionals_of(layout, self.outputs)
         system = System(layout, operators, loads, energy, outputs, motions, labels)
         system.band = self.band if self.fitted else None

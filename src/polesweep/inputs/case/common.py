@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from polesweep.errors import InputError
 from polesweep.inputs.case.parameters import SCHEMA, ranges
+from polesweep.inputs.case.spectra import Density, Spectrum
 from polesweep.inputs.case.values import LISTED, Context, File, Name, Section, Size, checked
 from polesweep.inputs.text.files import blaming
 from polesweep.inputs.text.units import quantity
@@ -63,6 +64,7 @@ class Mesh(Section):
     size: Size = None
     degree: Annotated[int, Field(ge=1, le=5)] = 2
     constants: Annotated[Any, *checked(_constants, {"type": "object"})] = None
+    estimate_error: bool = True
 
 
 class Entry(Section):
@@ -70,14 +72,37 @@ class Entry(Section):
 
     method: ClassVar[str | None] = None  # the method's name, where the key ``type`` is not
 
+    def arguments(self) -> dict[str, Any]:
+        return dict(self)
+
     def apply(self, model: Any) -> None:
-        arguments = dict(self)
+        arguments = self.arguments()
         kind = arguments.pop("type", None)
         getattr(model, self.method or kind)(**arguments)
 
 
 class Load(Entry):
     case: Name = None
+    spectrum: Spectrum = None
+    psd: Density = None
+
+    def arguments(self) -> dict[str, Any]:
+        return {key: value for key, value in self if key not in ("spectrum", "psd")}
+
+    def apply(self, model: Any) -> None:
+        with model.following(self.spectrum):
+            super().apply(model)
+        if self.psd is not None:
+            model.densities[self.case] = self.psd
+
+    @model_validator(mode="after")
+    def _one_spectrum(self) -> Self:
+        given = [key for key in ("spectrum", "psd") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise InputError("give a spectrum for a harmonic load, or a psd for a random one")
+        if given and dict(self).get("value") == 0:
+            raise InputError(f"the {given[0]} multiplies the value, which is zero; give it one")
+        return self
 
 
 class Output(Entry):
@@ -102,6 +127,13 @@ class Case(Section):
             raise InputError(f"two outputs are named {twice[0]!r}; rename one")
         if len({source.case is None for source in self.sources()}) == 2:
             raise InputError("some loads name a case and some do not; give each one a case")
+        first: dict[Any, Load] = {}
+        for source in self.sources():
+            if first.setdefault(source.case, source).psd != source.psd:
+                raise InputError(
+                    "the loads of one case are fully correlated, so they need the same psd; give "
+                    "it to each, or put independent loads in cases of their own"
+                )
         idle = self.sweep.model_fields_set & {"max_sweeps", "margin", "fields"}
         if idle and not self.parameters:
             raise InputError(f"{min(idle)} is for a case with [parameters]; add them, or remove it")

@@ -24,9 +24,15 @@ from polesweep.errors import InputError
 from polesweep.inputs.text.frequency_tables import read_table
 from polesweep.inputs.text.numerals import shown
 from polesweep.inputs.text.units import complex_quantity, conversion, quantity
+from polesweep.support.arrays import Array
 
 _NUMBER = {"type": ["number", "string"]}
 _POINT = {"type": "array", "items": _NUMBER, "minItems": 2, "maxItems": 3}
+TABLE = {
+    "type": "object",
+    "properties": {"table": {"type": "string"}},
+    "additionalProperties": False,
+}
 
 
 @dataclass(frozen=True)
@@ -163,6 +169,13 @@ def medium(unit: str) -> Any:
     return _numeric(check, unit, _NUMBER)
 
 
+def table_in(value: Any, context: Context, unit: str) -> tuple[Array, Array]:
+    """The frequencies and values of the file that ``{ table = "file.csv" }`` names."""
+    if context.plain:
+        raise InputError('tables are over Hz; use physics = "acoustics"')
+    return read_table(file(with_keys(value, ["table"]).get("table"), context), unit)
+
+
 def tabulated(unit: str, stiff: bool) -> Any:
     """Complex, or a table of such values over frequency."""
 
@@ -170,15 +183,11 @@ def tabulated(unit: str, stiff: bool) -> Any:
         if not isinstance(value, dict):
             _passive([number := complex_quantity(value, context.unit(unit))], stiff)
             return number
-        if context.plain:
-            raise InputError('tables are over Hz; use physics = "acoustics"')
-        name = with_keys(value, ["table"]).get("table")
-        table = read_table(file(name, context), unit)
+        table = table_in(value, context, unit)
         _passive(table[1], stiff)
         return table
 
-    table = {"properties": {"table": {"type": "string"}}, "additionalProperties": False}
-    return _numeric(check, unit, {"anyOf": [_NUMBER, {"type": "object"} | table]})
+    return _numeric(check, unit, {"anyOf": [_NUMBER, TABLE]})
 
 
 def amplitude(unit: str, zero: bool = False) -> Any:
