@@ -65,8 +65,13 @@ class Recipe:
                 "return a Problem, from one of its constructors or from read_case"
             )
         with _at(values):
-            nonlinear = self.system(problem).outputs.nonlinear
-        if nonlinear:
+            system = self.system(problem)
+        if any(system.labels.densities):
+            raise InputError(
+                "a load has a psd, and a family gives no spectral densities or RMS values; leave "
+                "the psd out, or sweep one design, as sweep --set does"
+            )
+        if nonlinear := system.outputs.nonlinear:
             raise InputError(
                 f"the output {nonlinear[0]!r} is quadratic or derived from the field, and a family "
                 "interpolates linear ones; leave it out, or sweep one design, as sweep --set does"

@@ -21,7 +21,7 @@ def covering(data: tuple[Array, Array], band: tuple[float, float], exponent: int
 class Spectra(dict[Any, Table | Literal["mixed"] | None]):
     """By load case: the table that all its loads follow, None if they follow none, or "mixed"."""
 
-    def __init__(self, band: tuple[float, float]) -> None:
+    def __init__(self, band: tuple[float, float] | None) -> None:
         super().__init__()
         self._band = band
         self.tables: dict[bytes, Table] = {}
@@ -31,7 +31,9 @@ class Spectra(dict[Any, Table | Literal["mixed"] | None]):
         if data is None:
             return None
         key = data[0].tobytes() + data[1].tobytes()
-        return self.tables.setdefault(key, covering(data, self._band))
+        return self.tables.setdefault(
+            key, covering(data, self._band) if self._band else Table(*data)
+        )
 
     def note(self, case: Any, table: Table | None) -> None:
         self[case] = table if self.get(case, table) is table else "mixed"

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from polesweep.errors import InputError
 from polesweep.inputs.case.parameters import SCHEMA, ranges
-from polesweep.inputs.case.spectra import Density, Spectrum
+from polesweep.inputs.case.spectra import Psd, Spectrum
 from polesweep.inputs.case.values import LISTED, Context, File, Name, Section, Size, checked
 from polesweep.inputs.text.files import blaming
 from polesweep.inputs.text.units import quantity
@@ -84,7 +84,7 @@ class Entry(Section):
 class Load(Entry):
     case: Name = None
     spectrum: Spectrum = None
-    psd: Density = None
+    psd: Psd = None
 
     def arguments(self) -> dict[str, Any]:
         return {key: value for key, value in self if key not in ("spectrum", "psd")}

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from polesweep.errors import InputError
 from polesweep.inputs.case.common import ENTRIES, Case, Convention, Load, Output
-from polesweep.inputs.case.values import Context, Section, amplitude, checked, file
+from polesweep.inputs.case.values import Context, Name, Section, amplitude, checked, file
 
 
 def _source(value: Any, context: Context) -> tuple[Path, str | None]:
@@ -54,6 +54,7 @@ class RowLoad(Load):
 
 class RowOutput(Output):
     row: Row
+    unit: Name = None
 
 
 class MatrixCase(Case):

@@ -15,13 +15,14 @@ from polesweep.inputs.case.reading import place
 from polesweep.inputs.matrices.files import read_matrix
 from polesweep.inputs.text.files import blaming
 from polesweep.parallel.ranks import Comm, alone, even_share, from_each, is_root, on_root, together
-from polesweep.problem.coefficients import Power
+from polesweep.physics.spectra import Spectra
+from polesweep.problem.coefficients import Power, Theta
 from polesweep.problem.functionals import functionals_of
 from polesweep.problem.layout import layout_of
 from polesweep.problem.own_rows import OwnRows
 from polesweep.problem.problem import Problem
 from polesweep.problem.system import System, Terms
-from polesweep.support.labels import MINUS, Labels
+from polesweep.support.labels import MINUS, Labels, Meaning
 
 _S = 2j * np.pi  # the Laplace variable at 1 Hz
 _MOST_LOADS = 200
@@ -89,7 +90,20 @@ class _Files:
         return OwnRows(1.0 * (np.arange(self.size)[even_share(self._comm, self.size)] == row - 1))
 
 
-def build(keys: MatrixCase, comm: Comm) -> Problem:
+def _row_loads(keys: MatrixCase, files: _Files, spectra: Spectra, names: list[str]) -> Terms:
+    """A term for each spectrum, with a vector for each of the load cases that have ``names``."""
+    terms: dict[Theta, dict[str | None, Any]] = {}
+    for index, entry in enumerate(keys.load):
+        with blaming(place("load", index)):
+            cases = terms.setdefault(spectra.table(entry.spectrum) or Power(0), {})
+            cases[entry.case] = files.unit(entry.row) * entry.value + cases.get(entry.case, 0)
+    return [
+        (theta, [cases.get(name) for name in names] if names else cases.get(None))
+        for theta, cases in (terms or {Power(0): {}}).items()
+    ]
+
+
+def build(keys: MatrixCase, comm: Comm, band: tuple[float, float] | None = None) -> Problem:
     """Collective. ``(K + s C + s^2 M) u = B`` or ``(s E - A) u = B``, with ``s = ±2 pi i mu``."""
     files, given = _Files(keys, comm), keys.matrices
     s = -_S if (conjugate := keys.convention == MINUS) else _S
@@ -98,12 +112,12 @@ def build(keys: MatrixCase, comm: Comm) -> Problem:
         (Power(power), files.operator(key, factor))
         for power, (key, factor) in enumerate(factors.items())
     ]
-    cases: dict[str | None, Any] = {}
-    for index, entry in enumerate(keys.load):
-        with blaming(place("load", index)):
-            cases[entry.case] = files.unit(entry.row) * entry.value + cases.get(entry.case, 0)
-    loads = files.vectors("B", transposed=False) if given.B else list(cases.values())
-    names = [case for case in cases if case is not None]
+    spectra, names = Spectra(band), [c for c in dict.fromkeys(e.case for e in keys.load) if c]
+    if given.B:
+        vectors = files.vectors("B", transposed=False)
+        load: Terms = [(Power(0), vectors if len(vectors) > 1 else next(iter(vectors), None))]
+    else:
+        load = _row_loads(keys, files, spectra, names)
 
     key = "C" if given.A and given.C else "outputs"
     rows = files.vectors(key, transposed=True) if getattr(given, key) else []
@@ -114,8 +128,12 @@ def build(keys: MatrixCase, comm: Comm) -> Problem:
                 raise InputError(f"a row of {key} is named {output.name} already; rename it")
             outputs[output.name] = files.unit(output.row)
 
-    load: Terms = [(Power(0), loads if names or len(loads) > 1 else next(iter(loads), None))]
     energy = files.operator("energy")
     layout = layout_of([operator for _, operator in operators], comm)
-    labels, assembled = Labels(loads=names, conjugate=conjugate), functionals_of(layout, outputs)
-    return Problem(System(layout, operators, load, energy, assembled, [], labels))
+    meanings = {output.name: Meaning(unit=output.unit) for output in keys.output if output.unit}
+    densities = list({entry.case: entry.psd for entry in keys.load}.values())
+    labels = Labels({}, names, False, conjugate, meanings, densities if any(densities) else [])
+    system = System(layout, operators, load, energy, functionals_of(layout, outputs), [], labels)
+    if ends := [table.frequencies[[0, -1]] for table in spectra.tables.values()]:
+        system.band = float(max(lo for lo, _ in ends)), float(min(hi for _, hi in ends))
+    return Problem(system)

@@ -1,10 +1,11 @@
-"""An impedance or a modulus as a table over frequency: what the columns mean."""
+"""An impedance, a modulus or a load's spectrum as a table over frequency: what the columns mean."""
 
 import re
 from pathlib import Path
 
 import numpy as np
 
+from polesweep.errors import InputError
 from polesweep.inputs.text.delimited import COMMENT, Sheet, read_sheet, split
 from polesweep.inputs.text.files import blaming, require_known
 from polesweep.inputs.text.numerals import shown
@@ -20,9 +21,9 @@ _ROLES = {
     "real": r"real|re|resistance|storage|[zeg]['\u2032]",
     "magnitude": r"magnitude|mag|abs|amplitude|\|[zeg]\|",
     "phase": r"phase|angle|arg|phi|φ",
-    "value": r"value|impedance|modulus|young(?:'?s)?|[zeg]",
+    "value": r"value|factor|spectrum|psd|asd|density|impedance|modulus|young(?:'?s)?|[zeg]",
 }
-_FILLERS = r"\([zeg]\)|part|of|in|surface|specific|acoustic|shear"
+_FILLERS = r"\([zeg]\)|part|of|in|surface|specific|acoustic|shear|power|spectral"
 _WORD = re.compile(
     rf"(?i)[\s_.-]*(?:{'|'.join(f'({words})' for words in _ROLES.values())}|{_FILLERS})(?![^\W_])"
 )
@@ -100,7 +101,19 @@ def _scales(sheet: Sheet, unit: str) -> dict[str, float]:
     wanted = {"frequency": "Hz", "phase": "rad", "loss factor": ""}
     with blaming(f"{sheet.path}, line {count}"):
         require_known(" ".join(units.values()))
+        for role, given in columns:
+            if unit == "1/Hz" and role not in wanted:
+                require_per_hertz(given)
         return {role: conversion(given, wanted.get(role, unit)) for role, given in columns}
+
+
+def require_per_hertz(given: str) -> None:
+    """Refuses a density in g^2/Hz, say: the load's value would bring its unit in a second time."""
+    if not re.fullmatch(r"(1? ?/ ?\w+|\w+\^?-1)?", given):
+        raise InputError(
+            f"the psd multiplies the square of the load's value, so {given} has no place here; "
+            'give bare numbers, and the unit in the value: "1 g" there makes them g^2/Hz'
+        )
 
 
 def _header(sheet: Sheet, width: int) -> tuple[int, list[_Column]]:
@@ -154,7 +167,9 @@ def _splits(line: str, delimiter: str) -> list[list[str]]:
     if (comment := COMMENT.match(line)) and not line.startswith('"'):
         line = line[comment.end() :]
     # A single space separates names, but not a name from its unit or its second word.
-    joined = re.sub(r"(?i)\b(storage|loss|shear|young'?s|angular|tan) ", r"\1_", line)
+    joined = re.sub(
+        r"(?i)\b(storage|loss|shear|power|spectral|young'?s|angular|tan) ", r"\1_", line
+    )
     words = re.split(r"(?i)\s++(?![(\[/]|part\b|[^(\[]*[)\]])", joined)
     spaced = [split(line, " ")] if '"' in line else [words, re.split(r"\s{2,}|\t", line)]
     marked = [split(line, mark) for mark in (delimiter, *",;\t") if mark != " "]

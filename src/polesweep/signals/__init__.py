@@ -1,0 +1,1 @@
+"""Random vibration, band levels and impulse responses, from a surrogate's outputs."""
