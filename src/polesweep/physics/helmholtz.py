@@ -6,29 +6,42 @@ for ``omega``, and no factor on the sources.
 
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from dolfinx import fem
-from numpy.polynomial import chebyshev
 from ufl import FacetNormal, Identity, SpatialCoordinate, det, dot, exp, grad, inner, inv
 
 from polesweep.errors import InputError, ModelWarning
 from polesweep.mesh.domain import Domain, Where
 from polesweep.parallel.ranks import from_each, is_root, total
-from polesweep.physics import layer
+from polesweep.physics import layer, waves
 from polesweep.physics.model import CONSTANT, Case, Model
-from polesweep.problem.coefficients import Chebyshev, Power, Theta, times
+from polesweep.problem.coefficients import Chebyshev, Power, Table, Theta, times
 from polesweep.problem.fenics import forms, scalars
 from polesweep.problem.problem import Problem, system_of
 from polesweep.support.arrays import Array
-from polesweep.support.labels import MINUS, PLUS, Meaning, Reading
+from polesweep.support.labels import MINUS, PLUS
 
 _MOST_TERMS = 500
+_ROUNDING = 1e-10  # the share of a source's largest entry below which an entry is no part of it
+
+
+@dataclass(frozen=True)
+class Wall:
+    """A boundary of radiation or of impedance."""
+
+    facets: Array
+    admittance: Array  # for each material; 1 if there is a table
+    table: Table | None  # of the impedance
+    is_open: bool  # whether it is one of radiation
 
 
 class Helmholtz(Model):
+    """The operator and the loads. ``physics.sound`` adds the outputs."""
+
     def __init__(
         self, domain: Domain, degree: int, band: tuple[float, float], plain: bool, conjugate: bool
     ) -> None:
@@ -42,7 +55,12 @@ class Helmholtz(Model):
         self._open: list[Where] = []
         self._covered = np.zeros(0, dtype=np.int32)  # the facets that have a condition
         self._in_layer, self._shift = np.zeros(len(self.material_of), dtype=bool), None
-        self._port_powers: list[float] = []
+        # The rest is kept for the outputs.
+        self._boundaries: list[Wall] = []
+        self._ports: list[waves.Port] = []
+        self._waves: list[waves.FromAfar] = []
+        self._released = np.zeros(0, dtype=np.int32)  # the facets on which the pressure is zero
+        self._sources: dict[Case, Array] = {}  # the own nodes of all loads but the waves
 
     def material(self, region: Where, density: complex, speed: complex) -> None:
         self.assign(region, len(self._media))
@@ -59,8 +77,8 @@ class Helmholtz(Model):
             warnings.warn(message, ModelWarning, stacklevel=2)
 
     @cached_property
-    def _admittance(self) -> fem.Function:
-        return self.by_material([1 / (density * speed) for density, speed in self._media])
+    def _admittances(self) -> Array:
+        return 1 / np.prod(self._media, axis=1)
 
     def _medium(self, cells: Array, what: str) -> tuple[complex, complex]:
         found = np.concatenate(from_each(self.mesh.comm, np.unique(self.material_of[cells])))
@@ -89,31 +107,37 @@ class Helmholtz(Model):
 
     def pressure(self, on: Where, value: complex, case: Case) -> None:
         if value:
-            self.add_motion(CONSTANT, [self.dirichlet(on, value)], case)
-        else:
-            self.bcs.append(self.dirichlet(on, 0))
+            held = [self.dirichlet(on, value)]
+            self.add_motion(CONSTANT, held, case)
+            self._note_source(forms.boundary_values(self.space, held), case)
+            return
+        self.bcs.append(self.dirichlet(on, 0))
+        dimension, entities = self.domain.entities(on)
+        if dimension == self.dim - 1:
+            self._released = np.union1d(self._released, entities)
 
     def velocity(self, on: Where, value: complex, case: Case) -> None:
         self._add_source(value * self._weights(self.ds(on)), case)
 
     def impedance(self, on: Where, value: Any) -> None:
-        theta: Theta = Power(1)
-        if isinstance(value, tuple):
-            theta, value = times(theta, self.table(value, -1)), 1
-        self._add_wall(theta, self.by_material([1 / value] * len(self._media)), on)
+        table = self.table(value, -1) if isinstance(value, tuple) else None
+        self._add_wall(on, np.full(len(self._media), 1 if table else 1 / value), table)
 
     def radiation(self, on: Where) -> None:
-        self._add_wall(Power(1), self._admittance, on)
+        self._add_wall(on, self._admittances, is_open=True)
         self._open.append(on)
 
-    def _add_wall(self, theta: Theta, admittance: Any, on: Where) -> None:
-        form = (
-            self.constant(self._i * self._omega)
-            * admittance
-            * inner(self.u, self.v)
-            * self._cover(on)
-        )
+    def _add_wall(
+        self, on: Where, admittance: Array, table: Table | None = None, is_open: bool = False
+    ) -> None:
+        theta = times(Power(1), table) if table else Power(1)
+        scale = self.constant(self._i * self._omega) * self.by_material(admittance)
+        form = scale * inner(self.u, self.v) * self._cover(on)
         self._walls[theta] = self._walls.get(theta, 0) + form
+        self._boundaries.append(Wall(self.domain.facets(on), admittance, table, is_open))
+
+    def _open_facets(self) -> Array:
+        return self.domain.facets(self._open) if self._open else np.zeros(0, dtype=np.int32)
 
     def _weights(self, measure: Any, weight: Any = None) -> Array:
         """Those of the integral of a field."""
@@ -125,6 +149,11 @@ class Helmholtz(Model):
 
     def _add_source(self, rows: Array, case: Case) -> None:
         self.add_load(self._source[0], self._source[1] * rows, case)
+        self._note_source(rows, case)
+
+    def _note_source(self, rows: Array, case: Case) -> None:
+        largest = max(from_each(self.mesh.comm, np.abs(rows).max(initial=0)))
+        self._sources[case] = self._sources.get(case, False) | (np.abs(rows) > _ROUNDING * largest)
 
     def _place(self, at: Any) -> Array:
         place = self.place(at)
@@ -144,12 +173,11 @@ class Helmholtz(Model):
         if on is None:
             self._scatter(self.vector(direction, "direction"), value, case)
             return
-        known = self.domain.facets(self._open) if self._open else np.zeros(0)
-        if self.anywhere(~np.isin(self.domain.facets(on), known)):
+        if self.anywhere(~np.isin(self.domain.facets(on), self._open_facets())):
             self.radiation(on)  # what comes back must leave
-        weights = self._weights(self.ds(on), self._admittance)
+        weights = self._weights(self.ds(on), self.by_material(self._admittances))
         self.add_load(Power(1), 2 * self._i * self._omega * value * weights, case)
-        self._port_powers.append(abs(value) ** 2 * self._sum(weights).real)
+        self._ports.append(waves.Port(case, self.domain.facets(on), value))
 
     def _scatter(self, direction: Array, value: complex, case: Case) -> None:
         """A wave from afar. Its load is interpolated in frequency, to rounding error."""
@@ -164,19 +192,22 @@ class Helmholtz(Model):
         lo, hi = self.band
         delays = np.abs(self.mesh.geometry.x[:, : self.dim] @ slowness)
         turn = max(from_each(self.mesh.comm, delays.max(initial=0))) * (hi - lo) / 2
-        count = int(turn + 10 * turn ** (1 / 3)) + 10  # Bessel functions beyond it are negligible
+        count = waves.chebyshev_terms(turn)
         if count > _MOST_TERMS:
             raise InputError(
                 f"the wave's phase turns {turn / np.pi:.0f} times over the band; narrow the band, "
                 "or move the mesh to the origin, where the phase is zero"
             )
         self.fitted = True
-        nodes = chebyshev.chebpts1(count)
-        values = np.array([load((lo + hi + node * (hi - lo)) / 2) for node in nodes])
-        for degree, rows in enumerate(
-            np.linalg.solve(chebyshev.chebvander(nodes, count - 1), values)
-        ):
+        for degree, rows in enumerate(waves.chebyshev_series(load, self.band, count)):
             self.add_load(Chebyshev(degree, self.band), value * rows, case)
+        self._waves.append(waves.FromAfar(case, self._i * slowness, value, count))
+
+    @cached_property
+    def _border(self) -> Array:
+        """For each node, ghosts too, whether it is between the layer and the rest."""
+        inside, outside = (layer.touched(self.space, c) for c in (self._in_layer, ~self._in_layer))
+        return inside & outside
 
     def _incoming(
         self, slowness: Array, density: complex, speed: complex
@@ -193,18 +224,19 @@ class Helmholtz(Model):
         )
         incident, v = exp(-self._i * dot(wave, SpatialCoordinate(self.mesh))), self.v
         points = self.space.tabulate_dof_coordinates()[:, : self.dim]
-        border = layer.touched(self.space, self._in_layer) & layer.touched(
-            self.space, ~self._in_layer
-        )
+        border, everywhere = self._border, np.ones(len(points))
         on_border, pieces = scalars.complex_function(self.space), []
+        mask, rest = (scale * self.by_cell(c) for c in (self._in_layer, ~self._in_layer))
         if self._open:
-            flux = self._i * (k - dot(wave, FacetNormal(self.mesh))) * incident
-            pieces.append((scale * inner(flux, v) * self.ds(self._open), np.ones(len(points))))
+            slope = -self._i * dot(wave, FacetNormal(self.mesh)) * incident
+            flux = rest * (slope + self._i * k * incident) + mask * self._i * k * on_border
+            pieces.append((inner(flux, v) * self.ds(self._open), everywhere))
+            if self._shift is not None:  # the wave does not enter through the layer's own facets
+                pieces.append((mask * inner(slope, v) * self.ds(self._open), border))
         if self._shift is not None:
-            mask = scale * self.by_cell(self._in_layer)
             free = inner(grad(incident), grad(v)) - k**2 * inner(incident, v)
             pieces.append((-mask * free * self.dx(), border))
-            pieces.append((self._form(mask, -mask * k**2, on_border), np.ones(len(points))))
+            pieces.append((self._form(mask, -mask * k**2, on_border), everywhere))
         compiled = [(scalars.compiled(form), kept) for form, kept in pieces]
 
         def load(mu: float) -> Array:
@@ -215,28 +247,6 @@ class Helmholtz(Model):
 
         return load
 
-    def field(self, name: str, quantity: str, at: Any, on: Where) -> None:
-        rows = self._place(at) if on is None else self._mean(on)
-        threshold = np.sqrt(2) * 20e-6  # amplitudes are peak values, and levels are of the RMS
-        reading = Reading(decibels=[20, threshold] if quantity == "level" else None)
-        meaning = Meaning("field", "") if self._plain else Meaning("sound pressure", "Pa")
-        self.add_output(name, rows, reading, meaning)
-
-    def _mean(self, on: Where) -> Array:
-        weights = self._weights(self.ds(on))
-        return weights / self._sum(weights)
-
-    def transmission_loss(self, name: str, quantity: str, on: Where) -> None:
-        if not self._open or self.anywhere(
-            ~np.isin(self.domain.facets(on), self.domain.facets(self._open))
-        ):
-            raise InputError(
-                "a transmission loss needs an outlet with no echo; make it a radiation boundary"
-            )
-        share = self._sum(self._weights(self.ds(on), self._admittance)).real / self._port_powers[0]
-        meaning = Meaning("transmission loss", "", "transfer")
-        self.add_output(name, np.sqrt(share) * self._mean(on), Reading(decibels=[-20, 1]), meaning)
-
     def _form(self, stiffness: Any, mass: Any, u: Any, stretched: bool = True) -> Any:
         slopes, volume, v = inner(grad(u), grad(self.v)), 1, self.v
         if stretched and self._shift is not None:
@@ -244,9 +254,13 @@ class Helmholtz(Model):
             slopes, volume = inner(inv(jacobian.T * jacobian) * grad(u), grad(v)), det(jacobian)
         return volume * (stiffness * slopes + mass * inner(u, v)) * self.dx()
 
-    def build(self) -> Problem:
+    def _coefficients(self) -> tuple[Array, Array]:
+        """Each material's factors of the stiffness and of the mass."""
         density, speed = np.array(self._media).T
-        stiffness, mass = 1 / density, self._omega**2 / (density * speed**2)
+        return 1 / density, self._omega**2 / (density * speed**2)
+
+    def build(self) -> Problem:
+        stiffness, mass = self._coefficients()
 
         def form(first: Array, second: Array, stretched: bool = True) -> Any:
             return self._form(self.by_material(first), self.by_material(second), self.u, stretched)

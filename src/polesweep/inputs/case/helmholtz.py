@@ -13,6 +13,7 @@ from polesweep.inputs.case.values import (
     amplitude,
     chosen_by,
     medium,
+    real,
     tabulated,
 )
 from polesweep.support.labels import MINUS
@@ -95,9 +96,40 @@ class TransmissionLoss(Output):
     on: Where
 
 
+class SoundPower(Output):
+    method = "power"
+    quantity: Literal["power"]
+    on: Where = None
+
+
+class Absorption(Output):
+    method = "absorption"
+    quantity: Literal["absorption"]
+    on: Where
+
+
+class FarField(Output):
+    method = "far_field"
+    quantity: Literal["far_field"]
+    direction: Direction
+    distance: Annotated[Any, *real("m")] = 1.0
+
+
+class Directivity(Output):
+    method = "directivity"
+    quantity: Literal["directivity"]
+    direction: Direction
+    towards: Direction = None
+    symmetry: Where = None
+
+
 _BOUNDARIES = chosen_by("type", Wall | Impedance | GivenPressure | GivenVelocity)
 _LOADS = chosen_by("type", PointSource | VolumeSource | PlaneWave)
-_OUTPUTS = chosen_by("quantity", Sound | TransmissionLoss, "pressure")
+_OUTPUTS = chosen_by(
+    "quantity",
+    Sound | TransmissionLoss | SoundPower | Absorption | FarField | Directivity,
+    "pressure",
+)
 
 
 class HelmholtzCase(MeshCase):
@@ -118,6 +150,8 @@ class HelmholtzCase(MeshCase):
     def _complete(self) -> Self:
         if self.physics == "acoustics" and not self.material:
             raise InputError("there is no medium; add a [[material]] with density and speed")
+        if self.physics == "helmholtz" and any(isinstance(o, SoundPower) for o in self.output):
+            raise InputError('the plain equation has no power in watts; use physics = "acoustics"')
         sources = self.sources()
         ported = (
             len(sources) == 1 and isinstance(sources[0], PlaneWave) and sources[0].on is not None
@@ -129,9 +163,9 @@ class HelmholtzCase(MeshCase):
         return self
 
     def model(self, domain: Any, band: tuple[float, float]) -> Any:
-        from polesweep.physics.helmholtz import Helmholtz
+        from polesweep.physics.sound import SoundField
 
-        model = Helmholtz(
+        model = SoundField(
             domain, self.mesh.degree, band, self.physics == "helmholtz", self.convention == MINUS
         )
         if not self.material:
