@@ -9,20 +9,35 @@ from pathlib import Path
 import numpy as np
 
 from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, speaks, warn
+from polesweep.cli.frequencies import frequencies
 from polesweep.errors import InputError
 from polesweep.outputs.summary import case_of
-from polesweep.support.arrays import Array, numbers
+from polesweep.support.arrays import Array
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Fields
 from polesweep.surrogate.result import Surrogate, parts_of
 from polesweep.surrogate.state_space import SUFFIXES, default_tolerance
 
 _FIELDS, _RESPONSES = (".pvd",), (".uff", ".unv")
-_TAKEN_BY = {"at": _FIELDS + _RESPONSES, "modes": _FIELDS, "tol": SUFFIXES, "stable": SUFFIXES}
+_SERIES, _SOUND = (".csv",), (".wav",)
+_TAKEN_BY = {
+    "at": _FIELDS + _RESPONSES,
+    "modes": _FIELDS,
+    "tol": SUFFIXES,
+    "stable": SUFFIXES,
+    "output": _SERIES + _SOUND,
+    "duration": _SERIES + _SOUND,
+    "speed": _SOUND,
+}
 _LOUD = 100  # a gain outside the band that is worth a warning
 
 # What every export has in it, by its endings.
-_MARKS = {_FIELDS: rb"-[0-9a-f]{8}/step", SUFFIXES: b"gain_outside", _RESPONSES: b"polesweep: "}
+_MARKS = {
+    _FIELDS: rb"-[0-9a-f]{8}/step",
+    SUFFIXES: b"gain_outside",
+    _RESPONSES + _SOUND: b"polesweep: ",
+    _SERIES: rb'\Atime_s,[^\n]*_impulse"?\n',
+}
 
 
 def _require_ours(file: Path, suffix: str) -> None:
@@ -39,10 +54,10 @@ def _require_ours(file: Path, suffix: str) -> None:
 
 def _checked_suffix(arguments: Namespace) -> str:
     file, suffix = arguments.file, arguments.file.suffix.lower()
-    if suffix not in _FIELDS + SUFFIXES + _RESPONSES:
+    if suffix not in sum(_MARKS, ()):
         raise InputError(
             f"the ending of {file} names no format; use .pvd for fields, .mat or .npz for a "
-            "state-space model, or .uff for responses"
+            "state-space model, .uff for responses, or .csv or .wav for an impulse response"
         )
     for option, suffixes in _TAKEN_BY.items():
         given = vars(arguments)[option]
@@ -114,8 +129,9 @@ def _responses(file: Path, surrogate: Surrogate, at: Array | None, folder: Path)
 
 def run(arguments: Namespace) -> int:
     suffix, path = _checked_suffix(arguments), storage.locate(arguments.folder)
-    at = None if arguments.at is None else numbers(arguments.at, "--at")
-    surrogate = Surrogate(storage.read_core(path), Fields(None, np.zeros((0, 0)), np.zeros(0)))
+    core = storage.read_core(path)
+    at = None if arguments.at is None else frequencies(arguments.at, core.labels, "--at")
+    surrogate = Surrogate(core, Fields(None, np.zeros((0, 0)), np.zeros(0)))
     if surrogate.tol is not None and not surrogate.converged:
         warn(
             "this sweep did not meet its tolerance; its estimated error is "
@@ -130,4 +146,9 @@ def run(arguments: Namespace) -> int:
         return DONE
     if suffix in SUFFIXES:
         return _model(arguments, surrogate)
+    if suffix in _SERIES + _SOUND:
+        from polesweep.cli.export_impulse import export_series, export_sound
+
+        (export_sound if suffix in _SOUND else export_series)(arguments, surrogate)
+        return DONE
     return _responses(arguments.file, surrogate, at, path.parent)

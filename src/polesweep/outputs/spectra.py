@@ -24,7 +24,8 @@ class Total:
     unit: str  # "" if it has none, or none is known
 
 
-def _column(core: Core, output: int, load: int) -> str:
+def curve_name(core: Core, output: int, load: int) -> str:
+    """How the names of its columns begin."""
     return core.output_names[output] + f"_{load_names(core)[load]}" * core.several_loads
 
 
@@ -49,7 +50,7 @@ def columns(core: Core, points: Array) -> list[tuple[str, Array, str]]:
     """
     found = [
         (
-            f"{_column(core, i, load)}_psd",
+            f"{curve_name(core, i, load)}_psd",
             squares(points).max(axis=1),
             _density_unit(core, core.output_names[i]),
         )
@@ -59,7 +60,7 @@ def columns(core: Core, points: Array) -> list[tuple[str, Array, str]]:
         weighted = Squares(core, i, load, None)(points)[:, 0] * a_weight(points)
         found.append(
             (
-                f"{_column(core, i, load)}_dba",
+                f"{curve_name(core, i, load)}_dba",
                 decibels(core, core.output_names[i], weighted),
                 "dB(A)",
             )
@@ -100,7 +101,7 @@ def _band_columns(core: Core) -> list[tuple[str, int, int, bool]]:
         elif nature_of(core, name) == "fraction":
             endings = {"mean": False}
         found += [
-            (f"{_column(core, i, load)}_{ending}", i, load, weighted)
+            (f"{curve_name(core, i, load)}_{ending}", i, load, weighted)
             for load in range(len(load_names(core)))
             for ending, weighted in endings.items()
         ]
