@@ -130,8 +130,7 @@ def band_levels(
         A pressure of amplitude 1 Pa at every frequency:
 
         >>> import numpy as np, polesweep as ps
-        >>> one = np.eye(1)
-        >>> flat = ps.sweep(ps.Problem.polynomial([one], one[0], outputs=[one[0]]), (700, 3000))
+        >>> flat = ps.sweep(lambda hertz: np.ones(1), (700, 3000), outputs=np.eye(1))
         >>> centres, levels = ps.band_levels(flat, per_octave=1)
         >>> centres.round(), levels[:, 0].round(2)
         (array([1000., 1995.]), array([90.97, 90.97]))
