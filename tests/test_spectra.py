@@ -296,10 +296,18 @@ def test_bad_spectra_are_named(matrices, tmp_path, loads, fault):
         ps.sweep(ps.read_case(matrices(*loads)), (0, 3))
 
 
-def test_a_family_refuses_a_density(matrices, tmp_path):
-    case = matrices({"psd": 1, "value": "$size"}, parameters={"size": [1, 2]})
+def test_a_family_takes_a_straight_spectrum_and_refuses_the_rest(matrices, tmp_path):
+    def family(**load):
+        case = matrices(load | {"value": "$size"}, parameters={"size": [1, 2]})
+        return command("sweep", case, "--out", tmp_path / "out")
+
     with pytest.raises(ps.InputError, match="family gives no spectral densities"):
-        command("sweep", case, "--out", tmp_path / "out")
+        family(psd=1)
+    with pytest.raises(ps.InputError, match="spectrum has corners"):
+        family(spectrum=table(tmp_path, "s.csv", [0, 1, 3], [1, 2, 1]))
+    assert family(spectrum=table(tmp_path, "s.csv", [0, 3], [1, 4])) == 0
+    found = ps.load(tmp_path / "out").at(size=1.5).outputs(1.0)
+    assert found == pytest.approx([1.5 * 2 / 0.04j], rel=1e-3)
 
 
 def test_bad_arguments_are_named():

@@ -11,6 +11,7 @@ import numpy as np
 from polesweep.errors import AccuracyWarning, InputError
 from polesweep.parametric.box import described
 from polesweep.parametric.sample import Sample, SampleFields, condense
+from polesweep.problem.coefficients import spectrum_kinks
 from polesweep.rational.regions import Segment
 from polesweep.support.progress import quiet
 from polesweep.surrogate.result import parts_of
@@ -70,6 +71,11 @@ class Recipe:
             raise InputError(
                 "a load has a psd, and a family gives no spectral densities or RMS values; leave "
                 "the psd out, or sweep one design, as sweep --set does"
+            )
+        if len(spectrum_kinks(system.load_thetas, self.band.lo, self.band.hi)):
+            raise InputError(
+                "a load's spectrum has corners in the band, and a family interpolates smooth "
+                "responses; leave the spectrum out, or sweep one design, as sweep --set does"
             )
         if nonlinear := system.outputs.nonlinear:
             raise InputError(

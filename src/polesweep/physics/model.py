@@ -15,7 +15,7 @@ from ufl import TestFunction, TrialFunction, conj
 from polesweep.errors import InputError
 from polesweep.mesh.domain import Domain, Where
 from polesweep.parallel.ranks import from_each, total
-from polesweep.physics.spectra import Spectra, covering
+from polesweep.physics.spectra import Spectra, require_cover
 from polesweep.problem.coefficients import Power, Table, Theta, times
 from polesweep.problem.fenics import forms
 from polesweep.problem.fenics.probes import Place
@@ -121,8 +121,9 @@ class Model:
         return Place.of(self.mesh, at)
 
     def table(self, data: tuple[Array, Array], exponent: int = 1) -> Table:
+        require_cover(data[0], self.band)
         self.fitted = True
-        return covering(data, self.band, exponent)
+        return Table(*data, exponent)
 
     def dirichlet(self, where: Where, value: complex, component: int | None = None) -> Any:
         space = self.space if component is None else self.space.sub(component)

@@ -3,19 +3,18 @@
 from typing import Any, Literal
 
 from polesweep.errors import InputError
-from polesweep.problem.coefficients import Table
+from polesweep.problem.coefficients import Spectrum, Table
 from polesweep.support.arrays import Array
 
 
-def covering(data: tuple[Array, Array], band: tuple[float, float], exponent: int = 1) -> Table:
-    """The table of these frequencies and values, which must reach over the band."""
-    (first, last), (lo, hi) = data[0][[0, -1]], band
+def require_cover(frequencies: Array, band: tuple[float, float]) -> None:
+    """Refuses a table whose rows do not reach over the band."""
+    (first, last), (lo, hi) = frequencies[[0, -1]], band
     if first > lo * (1 + 1e-9) or last < hi * (1 - 1e-9):
         raise InputError(
             f"the table runs from {first:g} to {last:g} Hz, and the band from {lo:g} to "
             f"{hi:g}; extend the table, or narrow the band"
         )
-    return Table(*data, exponent)
 
 
 class Spectra(dict[Any, Table | Literal["mixed"] | None]):
@@ -30,10 +29,9 @@ class Spectra(dict[Any, Table | Literal["mixed"] | None]):
         """Equal data give the same object, so that their loads become one term."""
         if data is None:
             return None
-        key = data[0].tobytes() + data[1].tobytes()
-        return self.tables.setdefault(
-            key, covering(data, self._band) if self._band else Table(*data)
-        )
+        if self._band:
+            require_cover(data[0], self._band)
+        return self.tables.setdefault(data[0].tobytes() + data[1].tobytes(), Spectrum(*data))
 
     def note(self, case: Any, table: Table | None) -> None:
         self[case] = table if self.get(case, table) is table else "mixed"

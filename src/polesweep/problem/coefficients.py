@@ -59,6 +59,10 @@ class Table(Known):
         return self.frequencies[1:-1][~np.isclose(slopes[1:], slopes[:-1], rtol=1e-12, atol=0)]
 
 
+class Spectrum(Table):
+    """The table that a load follows, as opposed to one of a material or a wall."""
+
+
 @dataclass(frozen=True)
 class Chebyshev(Known):
     """The Chebyshev polynomial of a band."""
@@ -88,6 +92,23 @@ def times(first: Theta, second: Theta) -> Theta:
     if isinstance(first, Power) and isinstance(second, Power):
         return Power(first.exponent + second.exponent)
     return _Product(first, second)
+
+
+def factored(theta: Theta) -> tuple[Theta, Spectrum | None]:
+    """The coefficient of a load as the product of the rest and its spectrum, if it has one."""
+    if isinstance(theta, Spectrum):
+        return Power(0), theta
+    if isinstance(theta, _Product):
+        (first, one), (second, other) = factored(theta.first), factored(theta.second)
+        if one or other:
+            return times(first, second), one or other
+    return theta, None
+
+
+def spectrum_kinks(thetas: list[Theta], lo: float, hi: float) -> Array:
+    """Those of the spectra among these coefficients, between ``lo`` and ``hi``."""
+    found = kinks([spectrum for _, spectrum in map(factored, thetas) if spectrum])
+    return found[(lo < found) & (found < hi)]
 
 
 def kinks(thetas: list[Theta]) -> Array:
