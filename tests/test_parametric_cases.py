@@ -7,13 +7,16 @@ import numpy as np
 import pytest
 
 import polesweep as ps
-from polesweep.cli.family import write_results
+from polesweep.cli.eval_family import labelled
 from polesweep.cli.main import _run
 from polesweep.inputs.case.reading import Template
 from polesweep.inputs.cases import find_case
 from polesweep.mesh.files import read_model
+from polesweep.outputs.report.family import report
+from polesweep.support.mesh_error import MeshError
 
 from commands import ROOT, columns, drawn, polesweep, python
+from reports import rows_in
 
 GEOMETRY, CASE = (
     re.search(rf"```{kind}\n(.*?)```", (ROOT / "docs" / "parameters.md").read_text(), re.DOTALL)[1]
@@ -160,10 +163,14 @@ def test_the_report_of_two_modes_that_cross(visit, tmp_path):
         return ps.Problem.polynomial(operators, np.ones(2), outputs=outputs)
 
     ranges = {"first": (1.3, 1.7), "second": (1.4, 1.5)}
-    write_results(ps.sweep_parametric(problem, (1, 2), ranges, tol=0.1), NAMES[0], 9, tmp_path)
+    shown = labelled(ps.sweep_parametric(problem, (1, 2), ranges, tol=0.1))
+    text = report(shown, NAMES[0], mesh_error=MeshError(0.02, [0.002, 0.02], advice="Refine it."))
+    (tmp_path / "report.html").write_text(text)
+    assert rows_in(text, "peaks") == [[NAMES[0], "3333 at 1.5 Hz"], [NAMES[1], "3448 at 1.45 Hz"]]
     page = visit(tmp_path)
     assert page.locator("h1").inner_text() == NAMES[0]
     assert page.locator(".tile strong").first.inner_text() == "Converged"
+    assert "Refine it." in page.inner_text(".alert")
     assert page.get_by_label("Output").locator("option").all_inner_texts() == NAMES
     assert page.locator("b, a[href]").count() == 0
     still, moving = (drawn(page, "branches-0", ["x", "y"], trace) for trace in (0, 1))
@@ -177,7 +184,12 @@ def test_the_report_of_two_modes_that_cross(visit, tmp_path):
     assert z.max(axis=1) == pytest.approx(-20 * np.log10(2e-4 * y), abs=0.05)
     page.locator("#step").fill("0")
     assert page.locator("#step-label").inner_text() == "second = 1.4, first = 1.5"
-    assert drawn(page, "slice", ["y"])[0] == pytest.approx(z[0])
+    assert 20 * np.log10(drawn(page, "slice", ["y"], 1)[0]) == pytest.approx(z[0])
+    rows = [row.split("\t") for row in page.locator("#resonances tbody tr").all_inner_texts()]
+    assert [row[1:2] + row[4:] for row in rows] == [
+        ["1.4000", "\N{MINUS SIGN}3.4 %", "1.4000", "1.5000", "0.2 %"],
+        ["1.5000", "+0.0 %", "1.5000", "1.5000", "2 %"],
+    ]
     page.locator("#map").click(position={"x": 300, "y": 40})
     page.get_by_text(re.compile(r"second = 1\.49")).wait_for()
     page.set_viewport_size({"width": 380, "height": 800})

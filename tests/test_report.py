@@ -1,7 +1,5 @@
-"""The report in a real browser, and the surfaces that its shapes are drawn on."""
+"""The report of a sweep, in a real browser."""
 
-import base64
-import json
 import re
 from dataclasses import replace
 
@@ -10,44 +8,30 @@ from mpi4py import MPI
 import numpy as np
 import pytest
 import ufl
-from basix.ufl import element, mixed_element
 from dolfinx import fem
 from dolfinx.mesh import (
-    CellType,
-    create_box,
-    create_mesh,
-    create_rectangle,
     create_unit_cube,
     create_unit_interval,
     create_unit_square,
 )
+from reports import data_in, rows_in
 
 import polesweep as ps
-from polesweep.cli.results import write_results
-from polesweep.mesh.reading import to_first_rank
-from polesweep.outputs.fields.surface import Surface
+from polesweep.cli.results import write_report
 from polesweep.outputs.report.cost import cost
 from polesweep.outputs.report.modes import strongest_first
 from polesweep.outputs.report.shapes import Shapes, most_vertices
 from polesweep.outputs.report.sweep import report
 from polesweep.rational.barycentric import Piecewise, Rational
-from polesweep.support.labels import Labels
+from polesweep.support.labels import Labels, Meaning, Reading
+from polesweep.support.mesh_error import MeshError
 from polesweep.surrogate.result import Surrogate, parts_of
 
-from commands import drawn
+from commands import ROOT, drawn
 
 NAMES = ["<script>", "</script><b>&amp;<!--", '<a href="x">%{x}$y$</a>']
 NATURAL, DAMPING = np.array([1.0, 2.0, 3.0]), np.array([1e-5, 0.02, 1e-3])
 FORCES = np.array([[1.0, 2.0], [3.0, 0.5], [1.0, 4.0]])  # (oscillators, loads)
-
-
-def data_in(text):
-    def unpack(part):
-        if "packed" not in part:
-            return part
-        return np.frombuffer(base64.b64decode(part["base64"]), part["packed"]) * part["scale"]
-
-    return json.loads(re.search('application/json">(.*?)</script>', text)[1], object_hook=unpack)
 
 
 @pytest.fixture(scope="module")
@@ -61,14 +45,14 @@ def oscillators():
 
 
 def test_peaks_and_contributions_are_those_of_oscillators(oscillators, visit, tmp_path):
-    write_results(oscillators, None, "three", 50, tmp_path)
+    write_report(oscillators, None, "three", 50, tmp_path)
     page = visit(tmp_path)
     assert page.locator(".tile strong").first.inner_text() == "Converged"
     assert page.locator("#shape-card").is_hidden()
     peaks = FORCES.T / (2 * DAMPING * np.sqrt(1 - DAMPING**2) * NATURAL**2)
     for load in (0, 1):
         page.get_by_label("Load case").select_option(index=load)
-        tops = [drawn(page, "response", ["y"], 2 * i).max() for i in range(3)]
+        tops = [drawn(page, "response", ["y"], i).max() for i in range(3)]
         assert tops == pytest.approx(peaks[load], rel=1e-6)
         cells = page.locator("#resonances td").all_inner_texts()
         table = np.array(cells, dtype=float).reshape(3, -1)
@@ -76,32 +60,115 @@ def test_peaks_and_contributions_are_those_of_oscillators(oscillators, visit, tm
         assert pytest.approx(np.array([DAMPING, 0.5 / DAMPING]), rel=1e-3) == table[:, 2:4].T
         assert table[:, 4:7] == pytest.approx(np.diag(peaks[load]), rel=5e-3, abs=1e-6)
 
-    x, phase = drawn(page, "response", ["x", "y"], 3)
+    x, phase = drawn(page, "response", ["x", "y"], 4)
     assert phase == pytest.approx(-np.angle(4 - x**2 + 0.08j * x, deg=True), abs=1e-3)
     page.get_by_role("button", name="dB").click()
-    assert drawn(page, "response", ["y"], 2).max() == pytest.approx(20 * np.log10(peaks[1, 1]))
+    assert drawn(page, "response", ["y"], 1).max() == pytest.approx(20 * np.log10(peaks[1, 1]))
 
     at = """() => {
         const plot = document.getElementById("response"), box = plot.getBoundingClientRect();
-        const {xaxis, yaxis} = plot._fullLayout, top = Math.max(...plot.data[2].y);
+        const {xaxis, yaxis} = plot._fullLayout, top = Math.max(...plot.data[1].y);
         return [box.x + xaxis._offset + xaxis.d2p(2), box.y + yaxis._offset + yaxis.d2p(top)] }"""
+    page.locator("#response").scroll_into_view_if_needed()
     page.mouse.move(*page.evaluate(at))
     page.locator("#response .hovertext").wait_for()
     page.mouse.click(*page.evaluate(at))
     assert page.locator("tr[aria-current=true] td").first.inner_text() == "2"
 
 
+def with_core(surrogate, **changes):
+    core, fields = parts_of(surrogate)
+    return Surrogate(replace(core, **changes), fields)
+
+
+def test_it_leads_with_the_peaks_and_gives_each_unit_an_axis(oscillators, visit, tmp_path):
+    meanings = {
+        "tip": Meaning("displacement", "m"),
+        "stress": Meaning("von Mises stress", "Pa", "peak"),
+        "sound": Meaning("sound pressure", "Pa"),
+    }
+    labels = Labels({"sound": Reading(decibels=[20, 2**0.5 * 2e-5])}, ["a", "b"], meanings=meanings)
+    coarse = MeshError(0.031, [0.002, 0.009, 0.031], 2.44, "Try degree = 3.")
+    surrogate = with_core(oscillators, labels=labels, output_names=(*meanings,), mesh_error=coarse)
+    write_report(surrogate, None, "three", 50, tmp_path)
+    # The peaks are F / (2 zeta sqrt(1 - zeta^2) f^2), at f sqrt(1 - 2 zeta^2).
+    assert rows_in((tmp_path / "report.html").read_text(), "peaks")[::2] == [
+        ["tip | displacement, load case a", "50000 m at 1 Hz"],
+        ["stress | von Mises stress, load case a", "18.75 Pa at 1.9992 Hz"],
+        ["sound | sound pressure, load case a", "125.9 dB at 3 Hz | 55.56 Pa"],
+    ]
+    page = visit(tmp_path)
+    assert page.locator(".tile.bad strong").all_inner_texts() == ["3.1 %: too coarse"]
+    assert "Try degree = 3." in page.inner_text(".alert")
+    assert page.locator("#resonances td:nth-child(5)").all_inner_texts() == [
+        "0.2 %",
+        "0.9 %",
+        "3.1 %",
+    ]
+    assert page.locator("#resonances .large").all_inner_texts() == ["3.1 %"]
+    axes = """() => { const {data, layout} = document.getElementById("response");
+        return data.map(t => [t.name, layout[t.yaxis.replace("y", "yaxis")].title.text]) }"""
+    titles = [(name, re.sub(r"<br>|\s", " ", title)) for name, title in page.evaluate(axes)]
+    assert titles[:-3] == [
+        ("tip", "Displacement (m)"),
+        ("stress", "Von Mises stress (Pa)"),
+        ("sound", "Sound pressure level (dB re 20 \N{MICRO SIGN}Pa)"),
+        ("tip", "Phase (°)"),
+        ("sound", "Phase (°)"),
+    ]
+    assert page.evaluate("document.getElementById('response').layout.xaxis.type") == "linear"
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("#response .main-svg").first.get_attribute("width") == "660"
+
+
+def test_a_mesh_that_is_fine_or_unknown_gives_no_warning(oscillators):
+    fine = report(with_core(oscillators, mesh_error=MeshError(0.004, [0.001] * 3)), "fine", 50)
+    assert '<div class="tile good"><h2>Mesh error</h2><strong>0.4 %</strong>' in fine
+    unknown = report(oscillators, "unknown", 50)
+    assert "<h2>Mesh error</h2><strong>Not estimated</strong>" in unknown
+    assert "too coarse" not in fine + unknown
+
+
+def test_a_random_load_gets_its_rms_its_density_and_its_band_levels(visit, tmp_path):
+    natural, damping, one = 500.0, 0.01, np.eye(1)
+    terms = [one, 2j * damping / natural * one, -one / natural**2]
+    problem = ps.Problem.polynomial(terms, one[0], outputs={"p": one[0]}, comm=MPI.COMM_SELF)
+    labels = Labels(meanings={"p": Meaning("sound pressure", "Pa")}, densities=[[[0.0, 4.0]]])
+    surrogate = with_core(ps.sweep(problem, (0.1, 10_000)), labels=labels)
+    write_report(surrogate, problem, "random", 50, tmp_path)
+    miles = np.sqrt(np.pi * natural * 4 / (4 * damping))
+    totals = rows_in((tmp_path / "report.html").read_text(), "peaks totals")[0]
+    assert totals[1:3] == [f"{miles:.4g} Pa", f"{20 * np.log10(miles / 2e-5):.1f} dB"]
+    page = visit(tmp_path)
+    assert page.evaluate("document.getElementById('response').layout.xaxis.type") == "log"
+    x, density = drawn(page, "densities", ["x", "y"])
+    exact = 4 / np.abs(1 - (x / natural) ** 2 + 2j * damping * x / natural) ** 2
+    assert density == pytest.approx(exact, rel=1e-5)
+    centres, levels = drawn(page, "bands", ["x", "y"])
+    assert centres[levels.argmax()] == natural
+    assert 2e-5 * np.linalg.norm(10 ** (levels / 20)) == pytest.approx(miles, rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["format-1.h5", "format-2.h5"])
+def test_a_stored_surrogate_gets_a_report(name):
+    stored = ps.load(ROOT / "tests" / "files" / name)
+    text = report(stored, name, 50)
+    assert "Not estimated" in text
+    assert data_in(text)["resonances"]["re"] == pytest.approx(stored.poles().real)
+    assert {row[0].split(" | ")[0] for row in rows_in(text, "peaks")} == set(stored.output_names)
+
+
 def test_names_stay_text(oscillators, visit, tmp_path):
-    write_results(oscillators, None, NAMES[1], 50, tmp_path)
+    write_report(oscillators, None, NAMES[1], 50, tmp_path)
     page = visit(tmp_path)
     assert (page.inner_text("h1"), page.title()) == (NAMES[1], f"{NAMES[1]}: frequency sweep")
     assert page.locator("#outputs button").all_text_contents()[:3] == NAMES
     assert page.locator("#resonances th").all_text_contents()[4:7] == NAMES
     assert page.get_by_label("Load case").locator("option").all_text_contents() == NAMES[1:]
+    assert page.locator(".peaks td").first.inner_text() == f"{NAMES[0]}\nload case {NAMES[1]}"
     for index, name in enumerate(NAMES):
-        page.evaluate(
-            "i => Plotly.Fx.hover('response', [{curveNumber: i, pointNumber: 9}])", 2 * index
-        )
+        page.evaluate("i => Plotly.Fx.hover('response', [{curveNumber: i, pointNumber: 9}])", index)
         page.locator("#response .hovertext .name", has_text=name).wait_for()
         assert page.locator("b, a, body * script").count() == 0
     with page.expect_download() as saved:
@@ -114,10 +181,14 @@ def test_names_stay_text(oscillators, visit, tmp_path):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
-def waves(space, band, load, bcs=None):
+def waves(space, load, bcs=None):
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     stiffness, mass = ufl.inner(ufl.grad(u), ufl.grad(v)) * ufl.dx, ufl.inner(u, v) * ufl.dx
-    return ps.sweep(ps.Problem.polynomial([stiffness, 0.01j * mass, -mass], load, bcs=bcs), band)
+    return ps.Problem.polynomial([stiffness, 0.01j * mass, -mass], load, bcs=bcs)
+
+
+def report_on(problem, band, folder):
+    write_report(ps.sweep(problem, band), problem, "waves", 50, folder)
 
 
 def likeness(found, exact):
@@ -128,7 +199,7 @@ def test_a_click_shows_the_mode_of_a_room_and_it_moves(visit, tmp_path):
     mesh, sides = create_unit_cube(MPI.COMM_SELF, 3, 3, 1), [1, 0.8, 0.3]
     mesh.geometry.x[:] *= sides
     space = fem.functionspace(mesh, ("Lagrange", 2))
-    write_results(waves(space, (2, 4.5), ps.probe(space, (0, 0, 0))), space, "room", 50, tmp_path)
+    report_on(waves(space, ps.probe(space, (0, 0, 0))), (2, 4.5), tmp_path)
     page = visit(tmp_path)
     for axis in (1, 0):
         page.locator("#resonances tbody tr").nth(axis).click()
@@ -149,7 +220,7 @@ def test_a_vector_mode_bends_a_plane_body_under_its_strongest_load(visit, tmp_pa
     mesh.geometry.x[:, 1] *= 0.2
     space = fem.functionspace(mesh, ("Lagrange", 2, (2,)))
     loads = [ps.probe(space, (0, 0), 0), 5 * ps.probe(space, (0, 0), 1)]
-    write_results(waves(space, (2, 4), loads), space, "strip", 50, tmp_path)
+    report_on(waves(space, loads), (2, 4), tmp_path)
     x, y = drawn(visit(tmp_path), "shape", ["x", "y"])
     rest = data_in((tmp_path / "report.html").read_text())["shapes"]["points"].reshape(-1, 3)
     radius = np.hypot(0.5, 0.1)
@@ -159,7 +230,7 @@ def test_a_vector_mode_bends_a_plane_body_under_its_strongest_load(visit, tmp_pa
 
 def test_the_mode_of_a_string_is_a_graph(visit, tmp_path):
     space = fem.functionspace(create_unit_interval(MPI.COMM_SELF, 20), ("Lagrange", 2))
-    write_results(waves(space, (5, 7), ps.probe(space, (0,))), space, "string", 50, tmp_path)
+    report_on(waves(space, ps.probe(space, (0,))), (5, 7), tmp_path)
     x, y = drawn(visit(tmp_path), "shape", ["x", "y"]).reshape(2, -1, 3)[..., :2].reshape(2, -1)
     assert y * np.sign(y[0]) == pytest.approx(np.cos(2 * np.pi * x), abs=1e-3)
 
@@ -169,7 +240,7 @@ def test_a_mode_that_vanishes_on_the_walls_is_shown_on_a_cut(comm, shared_path):
     space = fem.functionspace(create_unit_cube(comm, 5, 5, 5), ("Lagrange", 2))
     walls = fem.locate_dofs_geometrical(space, lambda x: (np.abs(x - 0.5) > 0.499).any(axis=0))
     load, bcs = ps.probe(space, (0.5, 0.5, 0.5)), [fem.dirichletbc(0j, walls, space)]
-    write_results(waves(space, (5, 6), load, bcs), space, "box", 50, shared_path)
+    report_on(waves(space, load, bcs), (5, 6), shared_path)
     shapes = data_in((shared_path / "report.html").read_text())["shapes"]
     exact = np.cos(np.pi * shapes["points"].reshape(-1, 3)).prod(axis=1)
     assert shapes["cut"]
@@ -178,9 +249,8 @@ def test_a_mode_that_vanishes_on_the_walls_is_shown_on_a_cut(comm, shared_path):
 
 def test_shapes_that_fail_cost_nothing_else(oscillators, tmp_path, capsys):
     other = fem.functionspace(create_unit_square(MPI.COMM_SELF, 2, 2), ("Lagrange", 1))
-    write_results(oscillators, other, "three", 50, tmp_path)
+    write_report(oscillators, waves(other, ps.probe(other, (0, 0))), "three", 50, tmp_path)
     assert "the report has no mode shapes" in capsys.readouterr().err
-    assert len((tmp_path / "resonances.csv").read_text().splitlines()) == 4
     text = (tmp_path / "report.html").read_text()
     assert "could not be drawn" in text
     assert data_in(text)["shapes"] is None
@@ -223,74 +293,3 @@ def test_the_cost_is_reckoned_from_the_work_that_was_timed():
     assert cost(box, 120).headline == "9 full solves"
     for changes in ({"resumed": True}, {"factorizations": 0, "back_substitutions": 0}):
         assert "no fair comparison" in cost(stats | changes, 120).detail
-
-
-def sampled(space, fields, most=5000):
-    """A surface, and the values on it of a formula for each part of the space."""
-    function, surface = fem.Function(space), Surface(space, most)
-    for index, field in enumerate(fields):
-        (function.sub(index) if len(fields) > 1 else function).interpolate(field)
-    owned = space.dofmap.index_map.size_local * space.dofmap.index_map_bs
-    return surface, surface.sample(function.x.array[:owned])
-
-
-def area(surface):
-    a, b, c = surface.points[surface.cells.T]
-    return np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
-
-
-def slope(x):
-    return x[0] + 2j * x[1] - 3 * x[2]
-
-
-def swirl(x):
-    return np.array([1 - x[1], x[0] + 1j, 2 + 0 * x[2]])
-
-
-@pytest.mark.mpi
-@pytest.mark.parametrize(
-    ("cell", "count", "parts"),
-    [
-        ("tetrahedron", 3, [("Lagrange", 1, (3,), swirl)]),
-        ("tetrahedron", 2, [("Lagrange", 3, None, lambda x: x[0] * x[1] * x[2])]),
-        ("tetrahedron", 2, [("N1curl", 2, None, swirl), ("Lagrange", 1, None, slope)]),
-        ("hexahedron", 2, [("Lagrange", 2, (3,), swirl), ("DG", 1, None, slope)]),
-        ("hexahedron", 1, [("N1curl", 1, None, swirl)]),  # the other ranks have no cell
-        ("triangle", 3, [("RT", 2, None, lambda x: swirl(x)[:2])]),
-        ("quadrilateral", 1, [("Lagrange", 2, None, lambda x: x[0] ** 2 * x[1])]),
-    ],
-)
-def test_a_surface_is_whole_and_has_the_fields_values(comm, cell, count, parts):
-    solid = cell.endswith("hedron")
-    create, dim = (create_box, 3) if solid else (create_rectangle, 2)
-    how = {"partitioner": to_first_rank} if count == 1 else {}
-    mesh = create(comm, np.outer([0, 1.0], np.ones(dim)), [count] * dim, CellType[cell], **how)
-    elements = [element(family, cell, degree, shape=shape) for family, degree, shape, _ in parts]
-    space = fem.functionspace(mesh, mixed_element(elements) if len(parts) > 1 else elements[0])
-    surface, values = sampled(space, [part[3] for part in parts])
-    assert [moves for _, moves in surface.fields] == [part[2] is not None for part in parts]
-    if comm.rank == 0:
-        assert area(surface) == pytest.approx(6 if solid else 1)
-        assert not solid or len(surface.points) - len(surface.cells) / 2 == 2  # Euler's formula
-        for found, (*_, exact) in zip(values, parts, strict=True):
-            assert pytest.approx(np.atleast_2d(exact(surface.points.T)), abs=1e-10) == found.T
-
-
-@pytest.mark.mpi
-def test_a_fine_surface_is_coarsened(comm):
-    space = fem.functionspace(create_unit_cube(comm, 16, 16, 16), ("Lagrange", 1))
-    surface, (values,) = sampled(space, [slope], most=600)
-    assert surface.coarsened
-    if comm.rank == 0:
-        assert 300 < len(surface.points) <= 600
-        assert area(surface) == pytest.approx(6, rel=0.12)
-        assert values[:, 0] == pytest.approx(slope(surface.points.T))
-
-
-def test_a_curved_cell_is_followed():
-    nodes = np.array([[0, 0], [1, 0], [0, 1], [0.7, 0.7], [0, 0.5], [0.5, 0]])
-    shape = ufl.Mesh(element("Lagrange", "triangle", 2, shape=(2,)))
-    mesh = create_mesh(MPI.COMM_SELF, np.arange(6)[None], shape, nodes)
-    surface = Surface(fem.functionspace(mesh, ("Lagrange", 1)), 1000)
-    # Archimedes: two triangles of an eighth each follow the first that fits in a parabola.
-    assert area(surface) == pytest.approx(0.5 + 0.2 * (1 + 2 / 8))

@@ -1,13 +1,13 @@
-"""The tables and the report of a finished sweep."""
+"""The report of a finished sweep."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from polesweep.cli.console import warn
-from polesweep.outputs import tables
+from polesweep.cli.description import describe, with_sketch
 from polesweep.outputs.report.modes import strongest_first
 from polesweep.outputs.report.shapes import Shapes, most_vertices
 from polesweep.outputs.report.sweep import report
@@ -19,12 +19,6 @@ from polesweep.surrogate.result import Surrogate, parts_of
 _BATCH = 2**21  # entries of the modes that a rank holds at once
 
 
-def write_results(surrogate: Surrogate, space: Any, name: str, points: int, folder: Path) -> None:
-    """Write response.csv, resonances.csv and report.html. Collective over the surrogate's ranks."""
-    on_root(parts_of(surrogate)[1].comm, lambda: _write_tables(surrogate, points, folder))
-    write_report(surrogate, SimpleNamespace(space=space), name, points, folder)
-
-
 def write_report(surrogate: Surrogate, problem: Any, name: str, points: int, folder: Path) -> None:
     """Write report.html. Collective over the surrogate's ranks.
 
@@ -34,24 +28,28 @@ def write_report(surrogate: Surrogate, problem: Any, name: str, points: int, fol
         points: How many even frequencies response.csv has.
     """
     comm, space = parts_of(surrogate)[1].comm, getattr(problem, "space", None)
-    shapes, notes = None, []
+    model, shapes = describe(problem, surrogate.stats["unknowns"]), None
+    notes: list[str] = []
+    with _optional("picture of the model", notes):
+        model = with_sketch(model, problem)
     if isinstance(space, tuple):
         notes.append("The mode shapes of a problem with several function spaces are not drawn.")
     elif space is not None and len(surrogate.poles()):
-        try:
+        with _optional("mode shapes", notes):
             shapes = _shapes(surrogate, space)
-        except Exception as error:  # an unusual element must not cost the rest of the report
-            reason = " ".join(str(error).split()) or type(error).__name__
-            warn(f"the report has no mode shapes: {reason}")
-            notes.append(f"The mode shapes could not be drawn: {reason}")
     path = folder / "report.html"
-    on_root(comm, lambda: write_text(path, report(surrogate, name, points, shapes, notes)))
+    on_root(comm, lambda: write_text(path, report(surrogate, name, points, shapes, notes, model)))
 
 
-def _write_tables(surrogate: Surrogate, points: int, folder: Path) -> None:
-    frequencies = tables.refined_grid(surrogate, points)
-    write_text(folder / "response.csv", tables.response_table(surrogate, frequencies))
-    write_text(folder / "resonances.csv", tables.resonance_table(surrogate))
+@contextmanager
+def _optional(what: str, notes: list[str]) -> Iterator[None]:
+    """An unusual element or mesh must not cost the rest of the report."""
+    try:
+        yield
+    except Exception as error:
+        reason = " ".join(str(error).split()) or type(error).__name__
+        warn(f"the report has no {what}: {reason}")
+        notes.append(f"The {what} could not be drawn: {reason}")
 
 
 def _modes(surrogate: Surrogate, coordinates: Array) -> Iterator[Array]:

@@ -61,6 +61,27 @@ def find_patches(mesh: Any, cut: bool) -> list[Patch]:
     return [Patch(np.flatnonzero(shown[:, i]), corners[face]) for i, face in enumerate(faces)]
 
 
+def _shape(mesh: Any) -> Any:
+    """The element of the geometry."""
+    return mesh.ufl_domain().ufl_coordinate_element().basix_element
+
+
+def lattice_order(mesh: Any, patches: list[Patch], degree: int, most: int) -> int:
+    """Steps along a face's side: enough to show its curvature, if there is room. Collective."""
+    degree = max(degree, _shape(mesh).degree)
+    faces = mesh.comm.allreduce(sum(len(patch.cells) for patch in patches))
+    vertices = max(faces, 1) / (2 if len(patches[0].corners) == 3 else 1)
+    room = (most / vertices) ** (1 / min(mesh.topology.dim, 2))
+    ample = min(2 * degree, 0.6 * room) if degree > 1 else 1
+    return int(max(1, min(degree, 0.95 * room), ample))
+
+
+def lattice_points(mesh: Any, patches: list[Patch], order: int) -> Array:
+    """Their coordinates, in the order of the rows of `evaluation`."""
+    nodes = mesh.geometry.x
+    return evaluation(patches, order, _shape(mesh), cell_nodes(mesh), len(nodes)) @ nodes
+
+
 def simplices(patches: list[Patch], order: int) -> Array:
     """The triangles or segments of all the lattices, as numbers of the rows of `evaluation`."""
     blocks, start = [], 0

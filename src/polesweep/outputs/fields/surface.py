@@ -1,8 +1,4 @@
-"""Fields on the visible surface of a mesh, at a bounded number of vertices on rank 0.
-
-A vertex is the mean of the sample points in one box of a grid, and its value is the mean of theirs.
-Tiny boxes only join the faces to each other; larger ones coarsen the surface.
-"""
+"""Fields on the visible surface of a mesh, at a bounded number of vertices on rank 0."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,14 +10,21 @@ import numpy as np
 from dolfinx import fem
 from scipy.sparse import csr_array
 
-from polesweep.outputs.fields.patches import Patch, evaluation, find_patches, simplices
-from polesweep.parallel.ranks import bounds, together
+from polesweep.outputs.fields.patches import (
+    Patch,
+    evaluation,
+    find_patches,
+    lattice_order,
+    lattice_points,
+    simplices,
+)
+from polesweep.outputs.fields.welding import Welding
+from polesweep.parallel.ranks import together
 from polesweep.problem.fenics.forms import function
 from polesweep.problem.fenics.scalars import complex_function
-from polesweep.problem.fenics.versions import cell_nodes, interpolate
+from polesweep.problem.fenics.versions import interpolate
 from polesweep.support.arrays import Array
 
-_FINEST = 2**20  # boxes along the longest side; three such numbers fit one integer
 _MOST_PARTS = 4
 _FAINT = 0.05  # of a field's largest value
 
@@ -77,53 +80,6 @@ def _parts(space: Any) -> list[_Part]:
     return parts
 
 
-def _order(mesh: Any, patches: list[Patch], degree: int, most: int) -> int:
-    """Steps along a face's side: enough to show its curvature, if there is room. Collective."""
-    faces = mesh.comm.allreduce(sum(len(patch.cells) for patch in patches))
-    vertices = max(faces, 1) / (2 if len(patches[0].corners) == 3 else 1)
-    room = (most / vertices) ** (1 / min(mesh.topology.dim, 2))
-    ample = min(2 * degree, 0.6 * room) if degree > 1 else 1
-    return int(max(1, min(degree, 0.95 * room), ample))
-
-
-def _boxes(points: Array, low: Array, width: float) -> Array:
-    # The shift keeps a regular mesh's points off the walls of the boxes.
-    places = ((points - low) / width + 0.381966).astype(np.int64)
-    return (places[:, 0] << 42) | (places[:, 1] << 21) | places[:, 2]
-
-
-def _clusters(mesh: Any, points: Array, most: int) -> tuple[Array, Array, bool]:
-    """The boxes in use, each point's among them, and whether they coarsen. Collective."""
-    low, high = bounds(mesh.comm, points)
-    side = (high - low).max()
-    boxes, firsts, joined = np.unique(
-        _boxes(points, low, side / _FINEST), return_index=True, return_inverse=True
-    )
-    if mesh.comm.allreduce(len(boxes)) <= most:
-        return boxes, joined, False
-    dimension = min(mesh.topology.dim, 2)
-    width = side / (8 * most ** (1 / dimension))
-    while True:
-        boxes, merged = np.unique(_boxes(points[firsts], low, width), return_inverse=True)
-        count = mesh.comm.allreduce(len(boxes))
-        if count <= most or width > side:
-            return boxes, merged[joined], True
-        width *= max(1.05, (count / most) ** (1 / dimension))
-
-
-def _distinct(cells: Array) -> Array:
-    """Without those that have collapsed, or that repeat another."""
-    cells = np.sort(cells, axis=1)
-    cells = cells[(np.diff(cells, axis=1) > 0).all(axis=1)]
-    keys = cells @ (cells.max(initial=0) + 1) ** np.arange(cells.shape[1])
-    return cells[np.unique(keys, return_index=True)[1]]
-
-
-def _summing(groups: Array, count: int) -> csr_array:
-    entries = np.ones(len(groups)), (groups, np.arange(len(groups)))
-    return csr_array(entries, shape=(count, len(groups)))
-
-
 class Surface:
     """The outside of a solid mesh, or the cells of any other. Every method is collective.
 
@@ -140,38 +96,26 @@ class Surface:
     """
 
     def __init__(self, space: Any, most: int, cut: bool = False) -> None:
-        mesh, geometry = space.mesh, space.mesh.geometry
+        mesh = space.mesh
         self._space, self._comm, self._parts = space, mesh.comm, _parts(space)
         self.fields = [(part.name, part.moves) for part in self._parts]
-        shape = mesh.ufl_domain().ufl_coordinate_element().basix_element
         patches = find_patches(mesh, cut)
-        order = _order(mesh, patches, max(shape.degree, *(p.degree for p in self._parts)), most)
+        order = lattice_order(mesh, patches, max(part.degree for part in self._parts), most)
         with together(self._comm):
             self._cells = np.unique(np.concatenate([p.cells for p in patches])).astype(np.int32)
-            placing = evaluation(patches, order, shape, cell_nodes(mesh), len(geometry.x))
-            points = placing @ geometry.x
-        boxes, members, self.coarsened = _clusters(mesh, points, most)
+            points = lattice_points(mesh, patches, order)
+        self._welding = welding = Welding(mesh, points, most)
         with together(self._comm):
-            sums = _summing(members, len(boxes))
-            self._sums = [sums @ part.evaluation(patches, order) for part in self._parts]
-            cells = _distinct(members[simplices(patches, order)])
-            own = boxes, sums.sum(axis=1), sums @ points, boxes[cells]
-        shares = self._comm.gather(own) or [[part[:0] for part in own]]
-        with together(self._comm):
-            boxes, counts, points, cells = map(np.concatenate, zip(*shares, strict=True))
-            boxes, members = np.unique(boxes, return_inverse=True)
-            sums = _summing(members, len(boxes))
-            self._means = csr_array(sums.multiply(1 / (sums @ counts)[:, None]))
-            self.points: Array = self._means @ points
-            self.cells = _distinct(np.searchsorted(boxes, cells))
+            self._sums = [welding.sums @ part.evaluation(patches, order) for part in self._parts]
+        self.points, self.coarsened = welding.points, welding.coarsened
+        self.cells = welding.cells(simplices(patches, order))
 
     def _sample(self, rows: Array) -> tuple[list[Array], list[float]]:
         whole = function(self._space, rows).x.array
         with together(self._comm):
             nodal = [part.values(whole, self._cells) for part in self._parts]
             own = [sums @ values for sums, values in zip(self._sums, nodal, strict=True)]
-        shares = self._comm.gather(own) or [[part[:0] for part in own]]
-        means = [self._means @ np.concatenate(part) for part in zip(*shares, strict=True)]
+        means = [self._welding.means(sums) for sums in own]
         return means, [np.abs(values).max(initial=0) for values in nodal]
 
     def sample(self, rows: Array) -> list[Array]:

@@ -3,16 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
+from polesweep.outputs.report.wording import counted
+
 
 @dataclass(frozen=True)
 class Cost:
     headline: str
     detail: str
     reckoning: str
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def _rounded(value: float) -> str:
@@ -31,12 +29,12 @@ def cost(stats: dict[str, Any], points: int) -> Cost:
     seconds, factorizations = stats.get("seconds", {}), stats["factorizations"]
     spent, substitutions = sum(seconds.values()), stats["back_substitutions"]
     if "solve" in seconds:
-        work = f"{_count(factorizations, 'call')} of the solver"
+        work = f"{counted(factorizations, 'call')} of the solver"
         one, how = seconds["solve"] / max(factorizations, 1), "the mean time of a call"
     else:
         work = (
-            f"{_count(factorizations, 'factorization')} and "
-            f"{_count(substitutions, 'back-substitution')}"
+            f"{counted(factorizations, 'factorization')} and "
+            f"{counted(substitutions, 'back-substitution')}"
         )
         one = seconds.get("factorization", 0) / max(factorizations, 1)
         one += seconds.get("back_substitution", 0) / max(substitutions, 1)

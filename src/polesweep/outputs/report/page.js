@@ -62,6 +62,12 @@ function prefixed(unit, largest) {
   return { name: prefix + unit, factor };
 }
 
+/** A table's cell with one resonance's mesh error, in a list that is empty if none is known. */
+function meshErrorCell(errors, mode) {
+  const [text, isLarge] = errors?.[mode] ?? ["–", false];
+  return errors ? [element("td", { class: isLarge ? "large" : "" }, text)] : [];
+}
+
 const largestOf = (values) => values.reduce((a, b) => (Number.isFinite(b) && b > a ? b : a), 0);
 
 function axis(title, more = {}) {
@@ -91,3 +97,15 @@ function draw(plot, traces, layout, buttons = ["zoom2d", "pan2d", "autoScale2d"]
   };
   return Plotly.react(plot, traces, { ...look, ...layout }, plot.settings);
 }
+
+// Plotly sizes its plots in pixels, and does not learn the width of the paper. The scenes fit it anyway.
+const PAPER_WIDTH = 660;  // pixels, within the margins of A4 and of Letter
+function fitPlots(toPaper) {
+  for (const plot of document.querySelectorAll(".js-plotly-plot")) {
+    if (plot.layout.scene) continue;
+    const width = PAPER_WIDTH / (plot.closest(".panels")?.children.length > 1 ? 2.1 : 1);
+    Plotly.relayout(plot, toPaper ? { width, height: plot.clientHeight } : { width: null, autosize: true });
+  }
+}
+addEventListener("beforeprint", () => fitPlots(true));
+addEventListener("afterprint", () => fitPlots(false));

@@ -2,7 +2,7 @@
 
 import base64
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 from importlib.util import find_spec
@@ -22,20 +22,42 @@ def _asset(name: str) -> str:
     return files("polesweep.outputs.report").joinpath(name).read_text(encoding="utf-8")
 
 
-def _fill(template: str, values: dict[str, str]) -> Markup:
-    safe = {key: text if isinstance(text, Markup) else escape(text) for key, text in values.items()}
-    return Markup(Template(template).substitute(safe))
+def joined(parts: Iterable[str]) -> Markup:
+    return Markup("".join(part if isinstance(part, Markup) else escape(part) for part in parts))
 
 
 def fill(name: str, /, **values: str) -> Markup:
     """The template of this name, from this package."""
-    return _fill(_asset(name), values)
+    safe = {key: joined([text]) for key, text in values.items()}
+    return Markup(Template(_asset(name)).substitute(safe))
+
+
+def tag(name: str, /, *children: str, **attributes: str) -> Markup:
+    """An element. An attribute that is a Python keyword ends in an underscore."""
+    pairs = "".join(f' {key.rstrip("_")}="{escape(text)}"' for key, text in attributes.items())
+    return Markup(f"<{name}{pairs}>{joined(children)}</{name}>")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], kind: str) -> Markup:
+    """A table of text. Each cell names its column, since a narrow screen has no header row."""
+
+    def row(cells: Sequence[str]) -> Markup:
+        pairs = zip(header, cells, strict=True)
+        return tag("tr", *(tag("td", cell, **{"data-column": name}) for name, cell in pairs))
+
+    head = tag("thead", tag("tr", *(tag("th", name, scope="col") for name in header)))
+    return tag("table", head, tag("tbody", *map(row, rows)), class_=f"text {kind}")
+
+
+def hint(text: str) -> Markup:
+    return tag("p", text, class_="hint")
 
 
 def tile(label: str, value: str, detail: str, tone: str = "") -> Markup:
     """A headline figure. Its ``tone`` may be ``good`` or ``bad``."""
-    template = '<div class="tile $tone"><h2>$label</h2><strong>$value</strong><p>$detail</p></div>'
-    return _fill(template, {"label": label, "value": value, "detail": detail, "tone": tone})
+    return tag(
+        "div", tag("h2", label), tag("strong", value), tag("p", detail), class_=f"tile {tone}"
+    )
 
 
 def _plotly() -> str:

@@ -15,27 +15,38 @@ function contribution(curve, output, key, mode) {
   const value = curve[key][mode];
   if (key === "shares") return Number.isFinite(value) ? `${(100 * value).toFixed(1)} %` : "–";
   if (key === "heights" && DATA.resonances.damping[mode] === 0) return curve.shares[mode] > 0.5 ? "∞" : "–";
-  const isLevel = key === "heights" && output.decibels?.[0] > 0 && value > 0;
-  if (isLevel) return `${level(value, output).toFixed(1)} dB`;
+  if (key === "heights" && output.isLevel) {
+    return output.decibels[0] > 0 && value > 0 ? level(value, output).toFixed(1) : "–";
+  }
   return formatted(value, 3);
+}
+
+/** An output's name, with the unit of its column. */
+function heading({ name, unit, isLevel }, key) {
+  const height = isLevel ? "dB" : unit, residue = unit && `${unit}·${DATA.unit}`;
+  const measure = { heights: height, residues: residue }[key];
+  return measure ? `${name} (${measure})` : name;
 }
 
 function drawTable(state, choose) {
   const table = byId("resonances"), { key, hint } = MEASURES[state.measure];
   if (!MODES.length) {
-    byId("table-hint").textContent = "The load excites no resonance in the band.";
+    byId("table-card").hidden = true;
     return;
   }
   const { outputs } = DATA.response, curves = DATA.response.curves[state.load];
+  const { meshErrors } = DATA.resonances;
   const full = curves.map((curve) => (key === "shares" ? 1 : largestOf(curve[key]) || 1));
-  const names = ["Mode", `${DATA.variable} (${UNIT.name})`, "Damping ratio", "Q", ...outputs.map((o) => o.name)];
+  const names = ["Mode", `${DATA.variable} (${UNIT.name})`, "Damping ratio", "Q",
+    ...meshErrors ? ["Mesh error"] : [], ...outputs.map((output) => heading(output, key))];
   const rows = MODES.map((mode) => {
     const damping = DATA.resonances.damping[mode];
     const facts = [String(mode + 1), frequencyOf(mode, 7), formatted(damping, 3), formatted(0.5 / damping, 4)];
     const meters = curves.map((curve, i) => element("td", {
       class: "meter", style: `--color: ${colorOf(i)}; --fill: ${Math.min(curve[key][mode] / full[i], 1) || 0}`,
     }, contribution(curve, outputs[i], key, mode)));
-    const row = element("tr", { tabindex: 0 }, ...facts.map((text) => element("td", {}, text)), ...meters);
+    const cells = [...facts.map((text) => element("td", {}, text)), ...meshErrorCell(meshErrors, mode), ...meters];
+    const row = element("tr", { tabindex: 0 }, ...cells);
     row.addEventListener("click", () => choose(mode));
     row.addEventListener("keydown", (event) => {
       const step = { ArrowUp: -1, ArrowDown: 1, Enter: 0, " ": 0 }[event.key];
@@ -48,8 +59,9 @@ function drawTable(state, choose) {
   });
   const head = element("tr", {}, ...names.map((name) => element("th", { scope: "col", title: name }, name)));
   table.replaceChildren(element("thead", {}, head), element("tbody", {}, ...rows));
-  byId("table-hint").textContent = `Under each output: ${hint}. Choose a row to mark it`
-    + (DATA.shapes ? " and see its shape." : ".");
+  byId("table-hint").textContent = `Under each output: ${hint}. `;
+  byId("table-hint").append(
+    element("span", { class: "screen" }, `Choose a row to mark it${DATA.shapes ? " and see its shape" : ""}.`));
 }
 
 /** Mark the chosen row, and bring it into the table's window without moving the page. */

@@ -1,18 +1,13 @@
 // Magnitude, phase and error, over one frequency axis.
 
-const UNIT = prefixed(DATA.unit, DATA.response.points.at(-1));
-const inUnit = (values) => Array.from(values, (value) => value / UNIT.factor);
-const colorOf = (output) => (DATA.response.outputs[output].real ? INK : COLORS[output % COLORS.length]);
-
-function level(size, output) {
-  const [factor, reference] = output.decibels ?? [20, 1];
-  return factor * Math.log10(size / reference);
-}
+const isNorm = (index) => index === DATA.response.outputs.length - 1;
+const colorOf = (index) => (isNorm(index) ? INK : COLORS[index % COLORS.length]);
+const PHASE_HEIGHT = 80, ERROR_HEIGHT = 75;  // pixels
 
 /** A curve's points in order: those of the common grid, and the tips of its own peaks. */
-function pointsOf(curve, real) {
+function pointsOf(curve) {
   const read = (places, values) => Array.from(places, (place, i) => {
-    const [re, im] = real ? [values[i], 0] : [values[2 * i], values[2 * i + 1]];
+    const [re, im] = values.subarray(2 * i, 2 * i + 2);
     return { x: place / UNIT.factor, size: Math.hypot(re, im), phase: Math.atan2(im, re) * 180 / Math.PI };
   });
   curve.points ??= [...read(DATA.response.points, curve.values), ...read(curve.tips, curve.tipValues)]
@@ -32,28 +27,31 @@ function phaseLine(points) {
   return { x, y };
 }
 
-function curveTraces(state, index) {
-  const output = DATA.response.outputs[index];
-  const points = pointsOf(DATA.response.curves[state.load][index], output.real);
-  const inDecibels = state.scale === "dB";
+const hoverOver = (value) => `%{x:.7~g} ${UNIT.name}<br>${value}<extra>%{fullData.name}</extra>`;
+
+function magnitudeTrace(state, index) {
+  const output = DATA.response.outputs[index], points = pointsOf(DATA.response.curves[state.load][index]);
+  const inDecibels = scaleOf(output, state.scale) === "dB";
   const heights = points.map(({ size }) => (inDecibels ? level(size, output) : size));
-  const common = { mode: "lines", name: literal(output.name) };
-  const hover = (value) => `%{x:.7~g} ${UNIT.name}<br>${value}<extra>%{fullData.name}</extra>`;
-  const magnitude = {
-    ...common, x: points.map(({ x }) => x), y: heights.map((y) => (Number.isFinite(y) ? y : null)),
+  return {
+    mode: "lines", name: literal(output.name),
+    x: points.map(({ x }) => x), y: heights.map((y) => (Number.isFinite(y) ? y : null)),
     line: { color: colorOf(index), width: 1.5, simplify: false },
-    hovertemplate: hover(inDecibels ? "%{y:.2f} dB" : "%{y:.5~g}"),
+    hovertemplate: hoverOver(inDecibels ? "%{y:.2f} dB" : `%{y:.5~g} ${literal(output.unit)}`),
   };
-  if (output.real) return [magnitude];
-  return [magnitude, {
-    ...common, ...phaseLine(points), yaxis: "y2", showlegend: false,
-    line: { color: colorOf(index), width: 1.1 }, hovertemplate: hover("%{y:.1f}°"),
-  }];
+}
+
+function phaseTrace(state, index) {
+  return {
+    mode: "lines", name: literal(DATA.response.outputs[index].name), showlegend: false,
+    ...phaseLine(pointsOf(DATA.response.curves[state.load][index])),
+    line: { color: colorOf(index), width: 1.1 }, hovertemplate: hoverOver("%{y:.1f}°"),
+  };
 }
 
 function errorTraces() {
   const { kind, points, estimates, samples, tol } = DATA.errors;
-  const common = { yaxis: "y3", showlegend: false };
+  const common = { showlegend: false };
   const lowest = estimates.reduce((a, b) => Math.min(a, b), tol ?? 1);
   const ends = inUnit([DATA.response.points[0], DATA.response.points.at(-1)]);
   return [
@@ -68,6 +66,13 @@ function errorTraces() {
   ];
 }
 
+/** Over whole decades, of which three or four get a label. */
+function errorAxis() {
+  const { estimates, tol } = DATA.errors, powers = [...estimates, tol ?? 1].map(Math.log10);
+  const low = Math.floor(Math.min(...powers)), high = Math.max(...powers) + 0.3;
+  return axis("Error", { type: "log", range: [low, high], dtick: Math.ceil((high - low) / 4), fixedrange: true });
+}
+
 /** The parts of the band that miss the tolerance, and the chosen resonance. */
 function marks(state) {
   const upright = { xref: "x", yref: "paper", y0: 0, y1: 1, layer: "below" };
@@ -79,27 +84,32 @@ function marks(state) {
 }
 
 function drawResponse(state) {
-  const phased = state.outputs.some((index) => !DATA.response.outputs[index].real);
-  const key = `<span style="color:${ALARM}">- - tolerance</span>`
-    + (DATA.errors.samples.length ? "&nbsp;&nbsp; ▲ full solves" : "");
-  const logarithmic = state.spacing === "Log";
-  return draw(byId("response"), [...state.outputs.flatMap((i) => curveTraces(state, i)), ...errorTraces()], {
-    uirevision: "kept", hovermode: "closest", shapes: marks(state),
-    xaxis: axis(`${DATA.variable} (${UNIT.name})`, {
-      type: logarithmic ? "log" : "linear", anchor: "y3", uirevision: state.spacing, exponentformat: "none",
-    }),
-    yaxis: axis(state.scale === "dB" ? "Level (dB)" : "Magnitude", {
-      type: state.scale === "Log" ? "log" : "linear", domain: [phased ? 0.45 : 0.24, 1],
-      nticks: state.scale === "Log" ? 6 : 0,
+  const { outputs } = DATA.response, groups = byAxis(state.outputs, outputs);
+  const panels = groups.map((group) => ({
+    height: panelHeight(groups.length), traces: group.map((index) => magnitudeTrace(state, index)),
+    axis: magnitudeAxis(group.map((index) => outputs[index]), state.scale, {
       uirevision: `${state.scale} ${state.load} ${state.outputs}`,
     }),
-    yaxis2: axis("Phase (°)", {
-      domain: [0.23, 0.41], range: [-195, 195], tickvals: [-180, 0, 180], fixedrange: true, visible: phased,
-    }),
-    yaxis3: axis("Error", { type: "log", domain: [0, 0.16], nticks: 4, fixedrange: true }),
+  }));
+  const phased = state.outputs.filter((index) => !outputs[index].real);
+  if (phased.length) {
+    panels.push({
+      height: PHASE_HEIGHT, traces: phased.map((index) => phaseTrace(state, index)),
+      axis: axis("Phase (°)", { range: [-195, 195], tickvals: [-180, 0, 180], fixedrange: true }),
+    });
+  }
+  panels.push({ height: ERROR_HEIGHT, traces: errorTraces(), axis: errorAxis() });
+  const key = `<span style="color:${ALARM}">- - tolerance</span>`
+    + (DATA.errors.samples.length ? "&nbsp;&nbsp; ▲ full solves" : "");
+  const ends = inUnit([DATA.response.points.find((x) => x > 0 || !state.logarithmic), DATA.band[1]]);
+  const xaxis = frequencyAxis(state.logarithmic, {
+    uirevision: String(state.logarithmic), range: state.logarithmic ? ends.map(Math.log10) : ends,
+  });
+  return drawPanels(byId("response"), panels, xaxis, {
+    uirevision: "kept", shapes: marks(state),
     annotations: [{
-      text: key, xref: "paper", yref: "paper", x: 1, y: 0.16, xanchor: "right", yanchor: "bottom",
-      showarrow: false, font: { size: 11 },
+      text: key, xref: "paper", yref: `y${panels.length > 1 ? panels.length : ""} domain`, x: 1, y: 1,
+      xanchor: "right", yanchor: "bottom", showarrow: false, font: { size: 11 },
     }],
   });
 }
@@ -115,17 +125,8 @@ function responseControls(state, update) {
   byId("response-controls").append(
     loads.length > 1 ? menu("Load case", loads, 0, (load) => update({ load })) : "",
     switcher("Magnitude axis", ["Linear", "Log", "dB"], state.scale, (scale) => update({ scale })),
-    menu(`${DATA.variable} axis`, ["Linear", "Log"], 0, (i) => update({ spacing: i ? "Log" : "Linear" })),
+    menu(`${DATA.variable} axis`, ["Linear", "Log"], Number(state.logarithmic), (i) => update({ logarithmic: i > 0 })),
   );
-  byId("outputs").append(...outputs.map(({ name }, index) => {
-    const chip = element("button", {
-      "aria-pressed": state.outputs.includes(index), style: `--color: ${colorOf(index)}`, title: name,
-    }, name);
-    chip.addEventListener("click", () => {
-      const on = !state.outputs.includes(index);
-      chip.setAttribute("aria-pressed", on);
-      update({ outputs: [...outputs.keys()].filter((i) => (i === index ? on : state.outputs.includes(i))) });
-    });
-    return chip;
-  }));
+  byId("outputs").append(
+    ...chips(outputs.map(({ name }) => name), colorOf, state.outputs, (shown) => update({ outputs: shown })));
 }

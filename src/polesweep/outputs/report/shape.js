@@ -6,7 +6,7 @@ const SWING = 0.11;  // the largest displacement that is drawn, over the model's
 class ShapeView {
   constructor(shapes, choose) {
     Object.assign(this, { shapes, scene: new Scene(shapes), plot: byId("shape"), field: 0, component: -1, phase: 0 });
-    this.drawable = Boolean(this.scene.graph || document.createElement("canvas").getContext("webgl"));
+    this.drawable = Boolean(this.scene.graph || hasWebGL());
     byId("shape-card").hidden = false;
     const step = (by) => () => choose((this.mode + by + MODES.length) % MODES.length);
     byId("previous").addEventListener("click", step(-1));
@@ -84,7 +84,8 @@ class ShapeView {
     scale.children[1].style.background = `linear-gradient(to right, ${signed ? SIGNED : UNSIGNED})`;
     const what = this.shapes.fields[this.field].moves ? "The motion is exaggerated; colours are" : "Values are";
     const how = this.scene.graph ? "" : ` Drag to ${this.scene.flat ? "move" : "turn"}, scroll to zoom.`;
-    byId("shape-hint").textContent = `${what} relative to the largest amplitude.${how}`;
+    byId("shape-hint").replaceChildren(
+      `${what} relative to the largest amplitude.`, element("span", { class: "screen" }, how));
     return this.values && this.draw();
   }
 
@@ -105,23 +106,6 @@ class ShapeView {
       }
       if (component < 0) colors[vertex] = Math.sqrt(square);
     }
-    const home = {
-      name: "Reset the view", icon: Plotly.Icons.home,
-      click: () => Plotly.relayout(this.plot, { "scene.camera": structuredClone(scene.home) }),
-    };
-    const buttons = scene.graph ? undefined : ["orbitRotation", "pan3d", home], first = !this.plot.data;
-    await draw(this.plot, [scene.trace(places, colors, component >= 0)], scene.layout(this.plot), buttons);
-    if (!first || scene.graph) return;
-    this.triad(scene.home);
-    for (const name of ["plotly_relayouting", "plotly_relayout"]) {
-      this.plot.on(name, (changes) => changes["scene.camera"] && this.triad(changes["scene.camera"]));
-    }
-  }
-
-  /** Three short lines in a corner, which turn with the model. */
-  triad(camera) {
-    byId("triad").innerHTML = this.scene.directions(camera).filter(({ x, y }) => Math.hypot(x, y) > 0.1)
-      .map(({ name, x, y }) => `<path d="M0 0L${22 * x} ${22 * y}"/><text x="${30 * x}" y="${30 * y}">${name}</text>`)
-      .join("");
+    await scene.draw(this.plot, [scene.trace(places, colors, component >= 0)]);
   }
 }

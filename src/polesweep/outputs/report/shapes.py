@@ -8,7 +8,7 @@ import numpy as np
 from polesweep.outputs.report.encoding import as_json, packed, quantized
 from polesweep.support.arrays import Array
 
-_BUDGET = 2_600_000  # characters, for all the modes
+_BUDGET = 2_200_000  # characters, for all the modes
 _VERTICES = 4_000, 14_000  # fewer look rough, and more turn slowly
 _REAL = 2e-3  # a smaller imaginary part cannot be seen
 

@@ -2,10 +2,9 @@
 
 async function start() {
   const { outputs } = DATA.response, { strongest, damping } = DATA.resonances;
-  const alike = (index) => !outputs[index].real && String(outputs[index].decibels) === String(outputs[0].decibels);
   const state = {
-    outputs: outputs.length === 1 ? [0] : [...outputs.keys()].filter(alike).slice(0, 3),
-    load: 0, scale: outputs[0].decibels ? "dB" : "Log", spacing: "Linear",
+    outputs: outputs.length === 1 ? [0] : firstShown([...outputs.keys()].slice(0, -1), outputs),
+    load: 0, scale: "Log", logarithmic: DATA.wide,
     mode: strongest, measure: damping.includes(0) ? 2 : 0, allPoles: strongest === null,
   };
   const choose = (mode) => update({ mode });
@@ -16,8 +15,11 @@ async function start() {
     const changed = (...keys) => keys.some((key) => key in changes);
     if (changed("load", "measure")) drawTable(state, choose);
     markRow(state.mode);
+    // A level and a fraction have one scale each, so the switch would do nothing to them.
+    byId("response-controls").querySelector(".switch").hidden =
+      state.outputs.every((index) => outputs[index].isLevel || outputs[index].isFraction);
     return Promise.all([
-      changed("outputs", "load", "scale", "spacing", "mode") && drawResponse(state),
+      changed("outputs", "load", "scale", "logarithmic", "mode") && drawResponse(state),
       changed("mode", "allPoles") && drawPoles(state),
       changed("mode") && view?.show(state.mode),
     ]);
@@ -25,7 +27,7 @@ async function start() {
 
   responseControls(state, update);
   resonanceControls(state, update);
-  await update(state);
+  await Promise.all([update(state), DATA.model && drawModel(DATA.model), drawSpectra(DATA.spectra)]);
   if (MODES.length) {
     byId("response").on("plotly_click", ({ points }) => choose(nearestMode(points[0].x)));
     byId("poles").on("plotly_click", ({ points }) => points[0].customdata && choose(points[0].customdata - 1));

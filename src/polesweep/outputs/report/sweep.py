@@ -1,54 +1,66 @@
 """The report of one sweep."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from polesweep.outputs.report import answers
+from polesweep.outputs.report.axes import frequency_axis
 from polesweep.outputs.report.cost import cost
-from polesweep.outputs.report.curves import response
+from polesweep.outputs.report.curves import Extent, extent, response
 from polesweep.outputs.report.encoding import packed
+from polesweep.outputs.report.model import Description, model_tables, picture
 from polesweep.outputs.report.modes import strongest_first
-from polesweep.outputs.report.page import Markup, fill, page, tile
+from polesweep.outputs.report.page import Markup, fill, joined, page, tile
 from polesweep.outputs.report.shapes import Shapes
+from polesweep.outputs.report.spectra import spectra, total_table
+from polesweep.outputs.report.wording import error_text, number, quantity, span
 from polesweep.outputs.tables import damping_ratios
 from polesweep.support.arrays import Array
+from polesweep.surrogate.curves import dense_grid, load_names
 from polesweep.surrogate.parts import Core
+from polesweep.surrogate.peaks import peaks_of
 from polesweep.surrogate.result import Surrogate, parts_of
 
-_SCRIPTS = "response.js", "resonances.js", "scene.js", "shape.js", "sweep.js"
+_SCRIPTS = [
+    f"{name}.js"
+    for name in ("panels", "response", "resonances", "scene", "shape", "model", "spectra", "sweep")
+]
 _MOST_ESTIMATES, _MOST_RANGES = 2000, 200
-
-
-def _quantity(value: float, unit: str) -> str:
-    prefixes = [("G", 1e9), ("M", 1e6), ("k", 1e3)] if unit == "Hz" else []
-    prefix, factor = next((pair for pair in prefixes if value >= pair[1]), ("", 1))
-    return f"{value / factor:.5g}\N{NO-BREAK SPACE}{prefix}{unit}"
-
-
-def span(ends: Any, unit: str) -> str:
-    return " to ".join(_quantity(end, unit) for end in ends)
 
 
 def _verdict(core: Core) -> Markup:
     if core.converged:
-        return tile("Result", "Converged", "The tolerance is met all over the band.", "good")
+        detail = "The tolerance is met all over the band, against full solves of the same model."
+        return tile("Sweep", "Converged", detail, "good")
     ranges = core.shortfalls()
     where = ", ".join(span(ends, core.labels.unit) for ends in ranges[:2])
     more = f", and in {len(ranges) - 2} more parts" if len(ranges) > 2 else ""
     detail = f"The tolerance is missed from {where}{more}." if ranges else "No tolerance was set."
-    return tile("Result", "Not converged", detail, "bad")
+    return tile("Sweep", "Not converged", detail, "bad")
 
 
 def _accuracy(core: Core) -> Markup:
-    error, detail = core.approximation.error, "in the energy norm"
+    kind = "Proved error bound" if core.stats.get("error_is_bound") else "Estimated relative error"
+    detail = f"{kind}, in the energy norm"
     if core.tol is not None:
-        detail += f", against a tolerance of {core.tol:g}"
+        detail += f", against a tolerance of {number(core.tol)}"
     if core.output_tol is not None:
-        detail += f", and {core.output_tol:g} for each output"
-    value = format(error, ".1e" if error < 1 else ".2g") if np.isfinite(error) else "unknown"
-    title = "Proved error bound" if core.stats.get("error_is_bound") else "Estimated relative error"
-    return tile(title, value.replace("e-0", "e-"), detail.replace("e-0", "e-"))
+        detail += f", and {number(core.output_tol)} for each output"
+    tone = "good" if core.converged else "bad"
+    return tile("Sweep error", error_text(core.approximation.error), detail, tone)
+
+
+def _peaks(core: Core, kept: Extent, model: Description) -> Markup:
+    points, cases = dense_grid(core), load_names(core) if core.several_loads else [None]
+    curves = [
+        (name, case, peaks_of(core, output, load, points))
+        for output, name in enumerate(core.output_names[: kept.outputs])
+        for load, case in enumerate(cases[: kept.loads])
+    ]
+    return answers.peak_table(curves, core.labels, model.length)
 
 
 def _worst(estimates: Array) -> Array:
@@ -82,6 +94,7 @@ def _resonances(surrogate: Surrogate) -> dict[str, Any]:
         "re": packed(poles.real),
         "im": packed(poles.imag),
         "damping": packed(damping_ratios(surrogate.poles(), parts_of(surrogate)[0].labels)),
+        "meshErrors": answers.mesh_shifts(parts_of(surrogate)[0].mesh_error, len(poles)),
         "strongest": int(strongest_first(surrogate)[0][0]) if len(poles) else None,
         "others": {"re": packed(others.real), "im": packed(others.imag)},
     }
@@ -90,7 +103,7 @@ def _resonances(surrogate: Surrogate) -> dict[str, Any]:
 def _caveats(surrogate: Surrogate) -> list[str]:
     core, notes = parts_of(surrogate)[0], []
     if (start := core.approximation.start) is not None:
-        begin = _quantity(start, core.labels.unit)
+        begin = quantity(start, core.labels.unit)
         notes.append(f"The problem is singular at 0, so the results begin at {begin}.")
     if core.stats.get("solver_stopped_short"):
         notes.append("An iterative solver ran out of iterations.")
@@ -113,6 +126,7 @@ def report(
     points: int,
     shapes: Shapes | None = None,
     notes: Sequence[str] = (),
+    model: Description | None = None,
 ) -> str:
     """The page for a sweep over a real band. It does not communicate.
 
@@ -120,28 +134,30 @@ def report(
         points: The frequencies of the direct sweep that the cost is compared with.
         notes: More lines for the foot of the page.
     """
-    core, count = parts_of(surrogate)[0], len(surrogate.poles())
+    core, poles, kept = parts_of(surrogate)[0], surrogate.poles(), extent(surrogate)
     labels, price = core.labels, cost(core.stats, points)
-    curves, omissions = response(surrogate)
+    model = model or Description([("Unknowns", f"{core.stats['unknowns']:,}")])
+    more, omissions = spectra(core, kept)
     doubt = "" if core.converged else "; some may be false or missing"
     kind = (
-        "The relative error has a proved bound, to which an estimate of rounding errors is added."
+        "The sweep's relative error has a proved bound, to which an estimate of rounding is added."
         if surrogate.error_is_bound
-        else "The error is estimated, not bounded."
+        else "The sweep's error is estimated, not bounded."
     )
     tiles = [
         _verdict(core),
         _accuracy(core),
-        tile("Cost in time", price.headline, price.detail),
-        tile("Resonances", str(count), f"in the band, and excited by the load{doubt}"),
+        answers.mesh_tile(core.mesh_error),
+        answers.resonance_tile(poles, labels, f"in the band, and excited by the load{doubt}"),
     ]
     notes = [
-        f"{kind} It is that of the sweep against full solves of the same model, and leaves out the "
-        "error of the mesh.",
-        price.reckoning,
+        f"{kind} It is against full solves of the same model. The mesh's error is against a mesh "
+        "so fine that the results no longer change.",
         *_caveats(surrogate),
+        *kept.notes,
         *omissions,
-        *(shapes.notes(count) if shapes else ()),
+        *model.notes,
+        *(shapes.notes(len(poles)) if shapes else ()),
         *notes,
     ]
     body = fill(
@@ -150,15 +166,22 @@ def report(
         variable=labels.variable.capitalize(),
         band=span(surrogate.band, labels.unit),
         unknowns=f"{core.stats['unknowns']:,}",
-        tiles=Markup("\n".join(tiles)),
+        tiles=joined(tiles),
+        warning=answers.mesh_warning(core.mesh_error),
+        answers=joined([_peaks(core, kept, model), total_table(core, kept)]),
+        model=model_tables(model),
+        sign="\N{MINUS SIGN}" if labels.conjugate else "+",
+        side="below" if labels.conjugate else "above",
+        **asdict(price),
     )
     data = {
         "name": name,
-        "variable": labels.variable.capitalize(),
-        "unit": labels.unit,
-        "response": curves,
+        **frequency_axis(surrogate.band, labels),
+        "response": response(surrogate, kept),
         "errors": _errors(core),
         "resonances": _resonances(surrogate),
         "shapes": shapes.data() if shapes else None,
+        "spectra": more,
+        "model": picture(model),
     }
     return page(f"{name}: {labels.variable} sweep", body, notes, data, _SCRIPTS)
