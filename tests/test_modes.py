@@ -10,7 +10,8 @@ from scipy.linalg import eigh, eigvals
 
 import polesweep as ps
 
-from commands import polesweep
+from cases import bar, write
+from commands import columns, command, polesweep
 from models import String, whole
 
 mpi = pytest.mark.mpi
@@ -201,8 +202,67 @@ def test_the_command_lists_the_modes_of_a_free_plate_that_has_no_load(tmp_path):
     assert list(rows[0])[:2] == ["frequency_hz", "damping_ratio"]
     assert [row["rigid"] for row in rows[:7]] == list("1111110")
     assert json.loads((tmp_path / "plate-modes" / "modes.json").read_text())["complete"]
+    # Each rigid motion is one mode, and the others carry no momentum.
+    names = [f"effective_mass_{name}" for name in ("x", "y", "z", "rx", "ry", "rz")]
+    totals = 800 * np.array([1, 1, 1, 1.01 / 12, 1.01 / 12, 2 / 12])
+    masses = [[float(row[name]) for name in names] for row in rows]
+    np.testing.assert_allclose(masses, np.eye(len(rows), 6) * totals, atol=1e-6)
     problem = ps.read_case(tmp_path / "plate.toml")
     exact = slepc_frequencies(problem, 1300)
     assert len(rows) == len(exact) > 10
     np.testing.assert_allclose([float(row["frequency_hz"]) for row in rows[6:]], exact[6:], 1e-8)
     assert np.abs(ps.modes(problem, (1, 400)).field(0).x.array).max() == pytest.approx(1)
+
+
+def cantilever(folder, sizes):
+    steel = {"young": 2e11, "poisson": 0, "density": 8000}
+    keys = {"physics": "elasticity", "mesh": bar(folder, sizes, 60), "material": steel}
+    keys |= {"sweep": {"band": [0, 1300]}, "boundary": {"on": {"x": 0}, "type": "clamped"}}
+    plane = {} if sizes[2] else {"plane": "stress", "thickness": 0.03}
+    return write(folder / "beam.toml", keys | plane)
+
+
+@mpi
+def test_the_effective_masses_of_a_square_cantilever_whose_modes_are_double(shared_path):
+    found = ps.modes(ps.read_case(cantilever(shared_path, (1, 0.01, 0.01))), (0, 60))
+    masses = found.participation()
+    assert masses.directions == ("x", "y", "z", "rx", "ry", "rz")
+    assert masses.totals[:3] == pytest.approx(0.8)
+    exact = np.kron([[0.6131], [0.1883]], np.eye(2))
+    np.testing.assert_allclose(masses.effective_masses[:, 1:3] / 0.8, exact, atol=2e-4)
+    # Of a shape that is 1 at the tip, the modal mass is a quarter of the beam's.
+    tips = [np.abs(whole(shape)).max() for shape in masses.shapes]
+    assert tips == pytest.approx([(4 / 0.8) ** 0.5] * 4, rel=1e-3)
+
+
+def test_the_command_gives_the_effective_masses_of_a_strip(tmp_path, capfd):
+    assert command("modes", cantilever(tmp_path, (1, 0.01, 0)), "--out", tmp_path / "out") == 0
+    table, mass = columns((tmp_path / "out" / "modes.csv").read_text()), 8000 * 0.01 * 0.03
+    assert list(table)[:4] == ["frequency_hz", "damping_ratio", "natural_frequency_hz", "rigid"]
+    assert table["effective_mass_y"][:2] / mass == pytest.approx([0.6131, 0.1883], abs=2e-4)
+    axial = np.abs(table["frequency_hz"] - 1250).argmin()
+    assert table["mass_share_x"][axial] == pytest.approx(8 / np.pi**2, rel=1e-6)
+    assert table["participation_x"][axial] == pytest.approx((8 * mass) ** 0.5 / np.pi, rel=1e-6)
+    (line,) = (line for line in capfd.readouterr().out.splitlines() if "all modes" in line)
+    sums = [100 * table[f"mass_share_{name}"].sum() for name in ("x", "y", "rz")]
+    assert np.array(line.split()[-3:], float) == pytest.approx(sums, abs=0.05)
+
+
+@mpi
+@pytest.mark.parametrize("damper", [0, 1e-3])
+def test_the_effective_masses_of_all_modes_of_a_users_matrices_add_up_to_the_mass(damper):
+    stiffness, mass, _ = membrane(3)
+    damping = sp.diags(0.01 + damper * (np.arange(9) == 4))
+    found = modes_of([2 * stiffness, 1j * damping, -2 * mass], (1, 12))
+    directions = {"up": np.ones(9), "any": np.random.default_rng(0).random(9)}
+    masses = found.participation(2 * mass, directions)
+    assert masses.totals[0] == pytest.approx(18)
+    assert masses.effective_masses.sum(axis=0) == pytest.approx(masses.totals, rel=1e-4)
+    for arguments, fault in [
+        ((), "knows its mass"),
+        ((-mass, directions), "not symmetric and positive"),
+        ((mass,), "give directions"),
+        ((mass, {"still": np.zeros(9)}), "'still' moves no mass"),
+    ]:
+        with pytest.raises(ps.InputError, match=fault):
+            found.participation(*arguments)

@@ -28,7 +28,7 @@ def _chosen_modes(surrogate: Surrogate, modes: list[int]) -> list[int]:
 
 
 def _reopened(path: Path, band: Any) -> tuple[Surrogate, Any]:
-    """The surrogate, with this rank's rows of the basis, and the space of its fields."""
+    """The surrogate, with this rank's rows of the basis, and its problem."""
     case = find_case(case_of(path.parent))
     problem = case.build(start_petsc([]), checked_band(band))
     if getattr(problem, "space", None) is None:
@@ -41,7 +41,7 @@ def _reopened(path: Path, band: Any) -> tuple[Surrogate, Any]:
             f"{case.name} has several function spaces; in Python, polesweep.load(DIR, problem=...)"
             ".field(mu) gives a function on each, which DOLFINx can write"
         )
-    return load(path, problem=problem), problem.space
+    return load(path, problem=problem), problem
 
 
 def _responses(surrogate: Surrogate, points: Array) -> Iterator[tuple[float, dict[str, Any]]]:
@@ -83,14 +83,16 @@ def export_fields(
             f"{infinite[0]:g} is on an undamped resonance, where the response is infinite; "
             "use --modes for its shape"
         )
-    surrogate, space = _reopened(path, light.band)
+    surrogate, problem = _reopened(path, light.band)
+    space, case = problem.space, problem._case
     if space.mesh.comm.size == 1 and not speaks():  # each rank has the whole mesh
         return
     from polesweep.outputs.fields.paraview import write_fields
 
     steps = _modes(surrogate, chosen) if chosen else _responses(surrogate, points)
+    solid = case.model if case and case.keys.physics == "elasticity" else None
     with limited_threads():
-        folder = write_fields(file, space, steps, shapes=bool(chosen))
+        folder = write_fields(file, space, steps, shapes=bool(chosen), solid=solid)
     say(
         f"Wrote {file}, with its data in {folder}. "
         f"{'Modes' if chosen else 'Frequencies'}: {len(chosen) or len(points)}.\n"

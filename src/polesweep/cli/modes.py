@@ -8,9 +8,11 @@ from polesweep.cli.console import DONE, pole_lines, say
 from polesweep.cli.start import start_petsc
 from polesweep.errors import InputError
 from polesweep.inputs.cases import band_of, find_case
-from polesweep.modal.modes import modes
+from polesweep.modal.modes import mass_of, modes
+from polesweep.modal.participation import Participation
 from polesweep.modal.result import Modes
-from polesweep.outputs import summary, tables
+from polesweep.outputs import summary
+from polesweep.outputs.mode_table import mode_table
 from polesweep.parallel.folders import claimed
 from polesweep.parallel.ranks import on_root, size_of
 from polesweep.problem.problem import Problem, system_of
@@ -37,21 +39,43 @@ def run(arguments: Namespace) -> int:
         log.info("finding the modes from %g to %g: %d unknowns", *band, problem.unknowns)
         with clock.phase("modes"):
             found = modes(problem, band)
+            masses = None if mass_of(problem) is None else found.participation()
         labels = system_of(problem, needs_load=False).labels
         facts = {"band": band, "modes": len(found), "complete": found.complete, **found.stats}
+        if masses is not None:
+            facts["total_mass"] = dict(zip(masses.directions, masses.totals.tolist(), strict=True))
         texts = {
-            "modes.csv": tables.mode_table(found.poles(), found.rigid, labels),
-            "modes.json": summary.as_text(case.source, facts, size_of(comm), clock.seconds),
+            "modes.csv": mode_table(found.poles(), found.rigid, labels, masses),
+            "modes.json": summary.as_text(case, facts, size_of(comm), clock.seconds),
         }
         for name, text in texts.items():
             on_root(comm, partial(write_text, folder / name, text))
-    say(_closing(found, labels, folder))
+    say(_closing(found, masses, labels, folder))
     return DONE
 
 
-def _closing(found: Modes, labels: Labels, folder: Path) -> str:
+def _mode_lines(found: Modes, masses: Participation | None, labels: Labels) -> list[str]:
+    """A structure's table has each mode's share of the mass, and their sum over the band."""
     notes = ["  rigid body" * bool(rigid) for rigid in found.rigid]
-    lines = pole_lines("mode", found.poles(), labels, "modes.csv", notes)
+    if masses is None or not len(found):
+        return pole_lines("mode", found.poles(), labels, "modes.csv", notes)
+    shares = 100 * masses.effective_masses / masses.totals
+    *rows, sums = ("".join(f"{s:7.1f}" for s in row) for row in [*shares, shares.sum(axis=0)])
+    notes = [row + note for row, note in zip(rows, notes, strict=True)]
+    blank, head, *lines = pole_lines("mode", found.poles(), labels, "modes.csv", notes)
+    return [
+        blank,
+        head + "".join(f"{name + ' %':>7}" for name in masses.directions),
+        *lines,
+        f"{'all modes of the band':>{len(head)}}{sums}",
+        "",
+        f"The percentages are effective masses, of a total of {masses.totals[0]:.6g} kg. For a "
+        "rotation,\nthey are of the moment of inertia about the centre of mass.",
+    ]
+
+
+def _closing(found: Modes, masses: Participation | None, labels: Labels, folder: Path) -> str:
+    lines = _mode_lines(found, masses, labels)
     proof = (
         "Complete: inertia counts prove that no mode of the band is missing."
         if found.complete

@@ -58,4 +58,10 @@ def modes(problem: "Problem", band: Any) -> Modes:
     if is_root(system.comm):
         for remark in found.remarks:
             warnings.warn(remark, AccuracyWarning, stacklevel=2)
-    return Modes(found, (region.lo, region.hi), system.layout)
+    return Modes(found, (region.lo, region.hi), system.layout, mass_of(problem))
+
+
+def mass_of(problem: "Problem") -> Any:
+    """The form of a structure's mass, which only a case file knows; otherwise None."""
+    case = problem._case
+    return case.model.mass() if case and case.keys.physics == "elasticity" else None

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from polesweep.errors import InputError
+from polesweep.modal.participation import Participation, participation
 from polesweep.parallel.ranks import from_each
 from polesweep.problem.layout import Layout
 from polesweep.support.arrays import Array
@@ -32,7 +33,10 @@ class Modes:
         stats: The work that was done: ``unknowns`` and ``factorizations``.
     """
 
-    def __init__(self, found: Found, band: tuple[float, float], layout: Layout) -> None:
+    def __init__(
+        self, found: Found, band: tuple[float, float], layout: Layout, mass: Any = None
+    ) -> None:
+        self._mass = mass  # the form, if the problem knows it
         self.band, self.complete, self._layout = band, found.complete, layout
         self.stats = {"unknowns": layout.size, "factorizations": found.factorizations}
         order = np.argsort(found.poles, kind="stable")
@@ -71,6 +75,40 @@ class Modes:
             An array with a row for each of `poles`. Under MPI it has this rank's unknowns.
         """
         return self._shapes.copy()
+
+    def participation(self, mass: Any = None, directions: Any = None) -> Participation:
+        """Each mode's participation factors and effective masses. Collective.
+
+        The factor is ``phi^H M r``, for a shape ``phi`` of modal mass 1 and a motion ``r`` of the
+        whole body, and the effective mass is its square. The shapes of a multiple mode are made
+        orthogonal in the mass. With damping that is not proportional, different modes are only
+        nearly so, and the sum of their effective masses is approximate.
+
+        Args:
+            mass: The matrix or bilinear form ``M``, of any kind that `Problem.polynomial` takes. A
+                case file of elasticity knows its own.
+            directions: A dict from names to motions ``r``, which are vectors or DOLFINx functions.
+                For a displacement of Lagrange elements, the default is the translations, and the
+                rotations about the centre of mass.
+
+        Returns:
+            An object with ``directions``, the names; ``factors`` and ``effective_masses``, with a
+            row for each of `poles` and a column for each direction; ``totals``, the whole mass in
+            each direction; and ``shapes``, the modes that the factors belong to.
+
+        Raises:
+            InputError: An argument is missing and has no default, or is not valid.
+
+        Example:
+            >>> import numpy as np, polesweep as ps
+            >>> stiffness, mass = np.array([[2.0, -1.0], [-1.0, 1.0]]), np.eye(2)
+            >>> found = ps.modes(ps.Problem.polynomial([stiffness, None, -mass]), (0, 2))
+            >>> found.participation(mass, {"x": np.ones(2)}).effective_masses.round(3)
+            array([[1.894],
+                   [0.106]])
+        """
+        mass = self._mass if mass is None else mass
+        return participation(self._layout, self._poles, self._shapes, mass, directions)
 
     def field(self, index: int) -> Any:
         """One mode shape, as a ``dolfinx.fem.Function``. Collective.

@@ -9,9 +9,15 @@ from ufl import FacetNormal, Identity, dot, grad, inner, sym, tr
 from polesweep.errors import InputError
 from polesweep.mesh.domain import Domain, Where
 from polesweep.parallel.ranks import from_each
+from polesweep.physics import von_mises
 from polesweep.physics.model import CONSTANT, Case, Model
+from polesweep.physics.reactions import reaction
+from polesweep.physics.references import applied_force, base_motion
+from polesweep.physics.series import Sum, series
+from polesweep.physics.stresses import hooke
 from polesweep.problem.coefficients import Power, Table, times
-from polesweep.problem.combinations import Shared, combined
+from polesweep.problem.combinations import Combination, Shared, combined
+from polesweep.problem.fenics.probes import Place
 from polesweep.problem.problem import Problem
 from polesweep.problem.system import Terms
 from polesweep.support.arrays import Array
@@ -33,6 +39,20 @@ class _Material:
     beta: float
 
 
+@dataclass(frozen=True)
+class _Base:
+    case: Case
+    supports: list[tuple[Where, list[int]]]  # each part that it moves, and along which axes
+    motion: Array  # the displacement, but for its function of frequency
+
+
+@dataclass(frozen=True)
+class Operators:
+    terms: Terms
+    energy: Combination | None
+    on_wall: dict[Shared, Any]  # the part of each stiffness that acts on a given sliding wall
+
+
 class Elasticity(Model):
     def __init__(
         self,
@@ -47,10 +67,11 @@ class Elasticity(Model):
             raise InputError('the mesh is 2D; add plane = "stress" or plane = "strain" at the top')
         if self.dim == 3 and (plane, thickness) != (None, None):
             raise InputError("the mesh is 3D; leave out plane and thickness")
-        self._plane, self._thickness = plane, thickness or 1.0
+        self._plane, self.thickness = plane, thickness or 1.0
         self._materials: list[_Material] = []
         self._clamps: list[tuple[Where, list[int]]] = []
         self._sliding: list[Where] = []
+        self.bases: list[_Base] = []
 
     def material(
         self, region: Where, young: Any, poisson: float, density: float, **damping: float
@@ -74,11 +95,19 @@ class Elasticity(Model):
         self.ds(on)
         self._sliding.append(on)
 
+    @property
+    def walls(self) -> list[Where]:
+        return self._sliding
+
+    def held(self) -> list[tuple[Where, list[int]]]:
+        """The parts whose motion is given, and along which axes. A base is so in every case."""
+        return self._clamps + [part for base in self.bases for part in base.supports]
+
     def free(self, on: Where) -> None:
         self.domain.facets(on)
 
     def force(self, at: Any, on: Where, value: Any, case: Case) -> None:
-        force = self.vector(value, "value") / self._thickness
+        force = self.vector(value, "value") / self.thickness
         if on is not None:
             self.traction(on, force / self.integral(self.constant(1), self.ds(on)), case)
             return
@@ -106,6 +135,8 @@ class Elasticity(Model):
             raise InputError("nothing is clamped; add a clamped boundary, or say where with on")
         bcs = [self.dirichlet(where, motion[a], a) for where, axes in supports for a in axes]
         self.add_motion(Power(-order), bcs, case)
+        moved = np.isin(range(self.dim), [axis for _, axes in supports for axis in axes])
+        self.bases.append(_Base(case, list(supports), motion * moved))
 
     def motion(self, name: str, quantity: str, at: Any, component: str) -> None:
         order, (axis,) = _DERIVATIVES[quantity], self._axes(component)
@@ -113,40 +144,92 @@ class Elasticity(Model):
         meaning = Meaning(quantity, _UNITS[order])
         self.add_output(name, (2j * np.pi) ** order * rows, Reading(order), meaning)
 
+    def material_at(self, place: Place) -> int:
+        mine = -1 if place.cell is None else self.material_of[place.cell]
+        return int(max(from_each(self.mesh.comm, mine)))
+
+    def laws(self) -> list[tuple[Array, Table | None]]:
+        """Each material's stress is `hooke`'s complex tensor, times a table if its modulus is one.
+
+        That has the loss factor, and not the viscous stress of ``beta``.
+        """
+        laws = []
+        for each in self._materials:
+            young, table = (
+                (1.0, each.young) if isinstance(each.young, Table) else (each.young, None)
+            )
+            tensor = hooke(each.lame, each.shear, self.dim, self._plane)
+            laws.append((young * (1 + 1j * each.loss_factor) * tensor, table))
+        return laws
+
     def stress(self, name: str, quantity: str, at: Any, component: str) -> None:
         place = self.place(at)
-        mine = -1 if place.cell is None else self.material_of[place.cell]
-        material, reading = self._materials[max(from_each(self.mesh.comm, mine))], Reading()
-        if component == "zz" and self._plane == "strain":
-            tensor = material.lame * np.eye(2)
-        else:
-            first, second = np.eye(self.dim)[self._axes(component)]
-            tensor = material.lame * (first @ second) * np.eye(self.dim)
-            tensor += material.shear * (np.outer(first, second) + np.outer(second, first))
-        if isinstance(young := material.young, Table):
-            columns = young.frequencies, young.values.real, young.values.imag
-            young, reading = 1.0, Reading(table=np.array(columns).tolist())
-        rows = place.gradients(self.space, young * (1 + 1j * material.loss_factor) * tensor)
+        tensor, table = self.laws()[self.material_at(place)]
+        is_normal = component == "zz" and self._plane == "strain"
+        first, second = (2, 2) if is_normal else self._axes(component)
+        reading = Reading()
+        if table is not None:
+            columns = table.frequencies, table.values.real, table.values.imag
+            reading = Reading(table=np.array(columns).tolist())
+        rows = place.gradients(self.space, tensor[first, second])
         self.add_output(name, rows, reading, Meaning("stress", "Pa"))
+
+    def von_mises(self, name: str, quantity: str, at: Any, region: Where) -> None:
+        output = von_mises.over_region(self, region) if at is None else von_mises.at_point(self, at)
+        words = "largest " * (at is None) + "von Mises stress"
+        self.add_output(name, output, Reading(), Meaning(words, "Pa", "peak"))
+
+    def reaction(self, name: str, quantity: str, on: Where, component: str) -> None:
+        functionals, offsets = reaction(self, on, *self._axes(component))
+        ones: Sum = [(CONSTANT, np.ones(len(self.cases)))]
+        output = series(self.mesh.comm, self.band, functionals, offsets, ones)
+        self.add_output(name, output, Reading(), Meaning("reaction force", "N"))
+
+    def transmissibility(
+        self, name: str, quantity: str, at: Any, on: Where, component: str
+    ) -> None:
+        (axis,), reading = self._axes(component), Reading()
+        if at is None:
+            # The force on the support is the opposite of its reaction.
+            references = [(theta, -values) for theta, values in applied_force(self, axis)]
+            output: Any = series(self.mesh.comm, self.band, *reaction(self, on, axis), references)
+        else:
+            rows, references = self.place(at).values(self.space, axis), base_motion(self, axis)
+            distinct = {(theta, values.sum()) for theta, values in references}
+            theta, value = next(iter(distinct), (CONSTANT, 1))
+            if len(distinct) <= 1 and isinstance(theta, Power):
+                output, reading = rows / value, Reading(-theta.exponent)
+            else:
+                output = series(self.mesh.comm, self.band, [(CONSTANT, rows)], [], references)
+        words = f"{'force' if at is None else 'motion'} transmissibility"
+        self.add_output(name, output, reading, Meaning(words, "", "transfer"))
+
+    def mass(self) -> Any:
+        """The form of the body's mass, in kg."""
+        return self._mass(self.thickness * self._each("density")).form
 
     def _mass(self, density: Array) -> Shared:
         return Shared(self.by_material(density) * inner(self.u, self.v) * self.dx())
 
+    def _moduli(self, young: Array) -> tuple[Any, Any]:
+        """Lamé's two, for a modulus in each material."""
+        lame, shear = (self.by_material(young * self._each(name)) for name in ("lame", "shear"))
+        return lame, shear
+
     def _stiffness(self, young: Array, penalty: Any) -> Shared:
         """For a modulus in each material."""
-        lame = self.by_material(young * self._each("lame"))
-        shear = self.by_material(young * self._each("shear"))
-
-        def stress(w: Any) -> Any:
-            return 2 * shear * sym(grad(w)) + lame * tr(grad(w)) * Identity(self.dim)
-
-        u, v, n = self.u, self.v, FacetNormal(self.mesh)
-        form = inner(stress(u), sym(grad(v))) * self.dx(derivatives=2)
+        lame, shear = self._moduli(young)
+        stress = 2 * shear * sym(grad(self.u)) + lame * tr(grad(self.u)) * Identity(self.dim)
+        form = inner(stress, sym(grad(self.v))) * self.dx(derivatives=2)
         if penalty is None:
             return Shared(form)
+        return Shared(form + self._nitsche(lame, shear, penalty) * self.ds(self._sliding))
 
-        # Nitsche's method holds the normal displacement at zero on a surface of any slope. The
-        # moduli stay outside inner(), which would conjugate them.
+    def _nitsche(self, lame: Any, shear: Any, penalty: Any) -> Any:
+        """The integrand that holds the normal displacement at zero on a surface of any slope."""
+        u, v, n = self.u, self.v, FacetNormal(self.mesh)
+
+        # The moduli stay outside inner(), which would conjugate them.
         def pushes(w: Any, z: Any, on_test: bool) -> Any:
             parts = (2 * shear, dot(grad(w) * n, n)), (lame, tr(grad(w)))
             return sum(
@@ -155,8 +238,7 @@ class Elasticity(Model):
             )
 
         held = penalty * (lame + 2 * shear) * inner(dot(u, n), dot(v, n))
-        sliding = (held - pushes(u, v, False) - pushes(v, u, True)) * self.ds(self._sliding)
-        return Shared(form + sliding)
+        return held - pushes(u, v, False) - pushes(v, u, True)
 
     def _each(self, name: str) -> Array:
         return np.array([getattr(material, name) for material in self._materials])
@@ -168,14 +250,22 @@ class Elasticity(Model):
         areas, volumes = map(self.cell_integrals, (self.ds(self._sliding), self.dx()))
         return self.by_cell(8 * (self.degree + 1) ** 2 * areas / np.where(volumes, volumes, 1))
 
-    def build(self) -> Problem:
+    def operators(self, wall: Any = None) -> Operators:
         """Materials that are damped alike share one real stiffness matrix, or one mass matrix."""
         density, loss, alpha, beta = map(self._each, ("density", "loss_factor", "alpha", "beta"))
         moduli, penalty, omega = [m.young for m in self._materials], self._penalty(), 2 * np.pi
         young = np.array([0 if isinstance(modulus, Table) else modulus for modulus in moduli])
+        on_wall = {}
+
+        def stiffness(young: Array) -> Shared:
+            form = self._stiffness(young, penalty)
+            if wall is not None:
+                on_wall[form] = self._nitsche(*self._moduli(young), penalty) * wall
+            return form
+
         masses = {a: self._mass(density * (alpha == a)) for a in dict.fromkeys(alpha)}
         stiffnesses = {
-            (eta, b): self._stiffness(young * (loss == eta) * (beta == b), penalty)
+            (eta, b): stiffness(young * (loss == eta) * (beta == b))
             for eta, b in dict.fromkeys(zip(loss[young != 0], beta[young != 0], strict=True))
         }
         viscous = [(1j * omega * b, form) for (_, b), form in stiffnesses.items()]
@@ -188,8 +278,12 @@ class Elasticity(Model):
         energy += [((omega * self.middle) ** 2, form) for form in masses.values()]
         for alone, modulus, eta, b in zip(np.eye(len(moduli)), moduli, loss, beta, strict=True):
             if isinstance(modulus, Table):
-                form = self._stiffness(alone, penalty)
+                form = stiffness(alone)
                 terms.append((modulus, combined((1 + 1j * eta, form))))
                 terms.append((times(Power(1), modulus), combined((1j * omega * b, form))))
                 energy.append((abs(modulus(self.middle)), form))
-        return self.problem(terms, combined(*energy))
+        return Operators(terms, combined(*energy), on_wall)
+
+    def build(self) -> Problem:
+        operators = self.operators()
+        return self.problem(operators.terms, operators.energy)

@@ -10,6 +10,7 @@ import warnings
 from dataclasses import dataclass, fields, replace
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ from polesweep.rational.vector_fit import Samples, fits
 from polesweep.support.arrays import Array, ratio
 from polesweep.support.files import replacing
 from polesweep.surrogate.curves import load_names, radians, real_band
+from polesweep.surrogate.formulas.base import Formula
+from polesweep.surrogate.formulas.series import Series
 from polesweep.surrogate.parts import Core
 
 SUFFIXES = (".mat", ".npz")
@@ -87,7 +90,10 @@ def _points(core: Core, count: int, across: int, more: Array) -> Array:
     peaks = (band.nearest(poles)[:, None] + offsets)[np.abs(offsets) < band.radius / 8]
     points = np.unique(np.concatenate([band.grid(count), band.nodes(count // 2), peaks]))
     points = points[np.append(True, np.diff(points) > 1e-8 * points[1:])]
-    kinks = [reading.table[0] for reading in core.labels.readings.values() if reading.table]
+    kinks: list[Any] = [
+        reading.table[0] for reading in core.labels.readings.values() if reading.table
+    ]
+    kinks += [each.frequencies for each in core.formulas.values() if isinstance(each, Series)]
     joints = np.concatenate([function.cuts, np.nextafter(function.cuts, np.inf), [lo, hi], *kinks])
     points = np.union1d(points, joints)
     points = points[(lo <= points) & (points <= hi)]
@@ -104,8 +110,10 @@ def _samples(core: Core, points: Array) -> Samples:
 
     def sizes(at: Array) -> Array:
         factors = np.abs([core.labels.reading(name).factor(at) for name in core.output_names]).T
-        norms = np.linalg.norm(function(at), axis=-1, keepdims=True)
-        most = norms * (factors * reach[np.searchsorted(function.cuts, at)])[:, None]
+        norms = np.linalg.norm(coordinates := function(at), axis=-1)
+        most = norms[..., None] * (factors * reach[np.searchsorted(function.cuts, at)])[:, None]
+        for name, formula in core.formulas.items():
+            most[..., core.output_names.index(name)] = formula.changes(at, coordinates, norms)
         return np.maximum(np.abs(core.outputs(at)), _DIP * most)
 
     size = sizes(points)
@@ -131,7 +139,11 @@ def _resonances(core: Core, tol: float) -> Array:
     widths = np.maximum(np.abs(damping), core.region.blind_radii(poles))
     flanks = own.real + widths
     factors = np.abs([core.labels.reading(name).factor(flanks) for name in core.output_names]).T
-    heights = np.abs(found.function.residues(own) @ core.output_map) * factors[:, None]
+    residues = found.function.residues(own)
+    heights = np.abs(residues @ core.output_map) * factors[:, None]
+    for name, formula in core.formulas.items():
+        without_offset = formula(flanks, residues) - formula(flanks, 0 * residues)
+        heights[..., core.output_names.index(name)] = np.abs(without_offset)
     shares = (heights.swapaxes(1, 2) * _samples(core, flanks).weights).max(axis=(1, 2)) / widths
     return ((1j * own.real - damping) / hi)[shares > tol / 10]
 
@@ -185,12 +197,22 @@ def _in_usual_convention(core: Core) -> Core:
     return replace(core, approximation=found, output_map=core.output_map.conj())
 
 
-def state_space(core: Core, tol: float | None, stable: bool, angular: bool) -> StateSpace:
-    if core.formulas:
-        names = ", ".join(map(repr, core.formulas))
+def _linear_outputs(core: Core) -> Core:
+    """Those that are one functional, and those that are a `Series`, as a reaction force is."""
+    kept: dict[str, Formula] = {
+        name: formula
+        for name, formula in core.formulas.items()
+        if isinstance(formula, Series) and not core.labels.conjugate
+    }
+    if others := {name: formula for name, formula in core.formulas.items() if name not in kept}:
+        names = ", ".join(map(repr, others))
         message = f"a linear model has no quadratic or derived outputs, so it leaves out {names}"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
-    core = _in_usual_convention(core.linear_part())
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
+    return replace(replace(core, formulas=others).linear_part(), formulas=kept)
+
+
+def state_space(core: Core, tol: float | None, stable: bool, angular: bool) -> StateSpace:
+    core = _in_usual_convention(_linear_outputs(core))
     tol, (lo, hi) = _checked_tolerance(core, tol), real_band(core)
     given, goal = _resonances(core, tol), _MARGIN * np.maximum(tol, 2 * _jumps(core))
     count = 200 + 4 * len(core.approximation.function.poles)

@@ -95,6 +95,42 @@ class Stress(Output):
     component: Literal["xx", "yy", "zz", "xy", "yz", "xz", "yx", "zy", "zx"]
 
 
+class VonMises(Output):
+    method = "von_mises"
+    quantity: Literal["von_mises"]
+    at: Point = None
+    region: Where = None
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if self.at is not None and self.region is not None:
+            raise InputError("give at for a point or region for a maximum, and not both")
+        return self
+
+
+class Reaction(Output):
+    method = "reaction"
+    quantity: Literal["reaction"]
+    on: Where = None
+    component: Literal["x", "y", "z"]
+
+
+class Transmissibility(Output):
+    method = "transmissibility"
+    quantity: Literal["transmissibility"]
+    at: Point = None
+    on: Where = None
+    component: Literal["x", "y", "z"]
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        self.one_of("at", "on")
+        return self
+
+
+_OUTPUTS = Motion | Stress | VonMises | Reaction | Transmissibility
+
+
 class ElasticityCase(MeshCase):
     physics: Literal["elasticity"]
     plane: Literal["stress", "strain"] | None = None
@@ -105,7 +141,7 @@ class ElasticityCase(MeshCase):
         list[Annotated[Any, chosen_by("type", Force | Pressure | Traction | Base)]], *ENTRIES
     ] = []
     output: Annotated[
-        list[Annotated[Any, chosen_by("quantity", Motion | Stress, "displacement")]], *ENTRIES
+        list[Annotated[Any, chosen_by("quantity", _OUTPUTS, "displacement")]], *ENTRIES
     ] = []
 
     def model(self, domain: Any, band: tuple[float, float]) -> Any:

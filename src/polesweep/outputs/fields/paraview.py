@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from xml.etree import ElementTree
 
 from mpi4py import MPI
@@ -18,9 +18,13 @@ from dolfinx import fem
 from dolfinx.io import VTKFile
 
 from polesweep.errors import InputError
+from polesweep.outputs.fields.stress import nodal_stress, von_mises
 from polesweep.parallel.ranks import from_each, from_root, on_root, together
 from polesweep.support.arrays import Array
 from polesweep.support.files import replacing
+
+if TYPE_CHECKING:
+    from polesweep.physics.elasticity import Elasticity
 
 # A number for ParaView's time axis, and the functions at it, by name.
 Step = tuple[float, dict[str, fem.Function]]
@@ -38,11 +42,12 @@ def _parts(field: fem.Function, name: str) -> Iterator[tuple[str, fem.Function]]
 class _Nodal:
     """Interpolates into the one Lagrange element that a VTK file can have.
 
-    Nothing is lost, save between the nodes of a curved cell for an element with a Piola map.
+    Nothing is lost, save between the nodes of a curved cell for an element with a Piola map. A
+    ``solid`` of several materials gets nodes for each cell, as its stress jumps between them.
     """
 
-    def __init__(self, space: Any) -> None:
-        self.mesh = space.mesh
+    def __init__(self, space: Any, solid: "Elasticity | None") -> None:
+        self.mesh, self.solid = space.mesh, solid
         elements = [p.function_space.ufl_element() for _, p in _parts(fem.Function(space), "")]
         if any(part.is_quadrature for part in elements):
             raise InputError(
@@ -52,6 +57,7 @@ class _Nodal:
         curved = self.mesh.ufl_domain().ufl_coordinate_element()
         self._degree = max(part.embedded_superdegree for part in [*elements, curved])
         self._broken = any(part.sobolev_space.name not in ("H1", "H2", "H3") for part in elements)
+        self._broken |= solid is not None and len(solid.laws()) > 1
         self._spaces: dict[tuple[tuple[int, ...], type], Any] = {}
 
     def function(self, shape: tuple[int, ...], dtype: type) -> fem.Function:
@@ -84,23 +90,30 @@ def _magnitude(values: Array) -> Array:
     return np.sqrt((np.abs(values) ** 2).sum(axis=tuple(range(1, values.ndim))))
 
 
-def _normalized(comm: MPI.Comm, parts: dict[str, Array]) -> dict[str, Array]:
-    """With a largest magnitude of 1, and turned so that the largest entry is real and positive."""
+def _normalizer(comm: MPI.Comm, parts: dict[str, Array]) -> complex:
+    """The factor that makes the largest magnitude 1, and the largest entry real and positive."""
     entries = np.concatenate([[0], *(values.ravel() for values in parts.values())])
     entry = max(from_each(comm, entries[np.abs(entries).argmax()]), key=abs)
     size = max(from_each(comm, max(_magnitude(v).max(initial=0) for v in parts.values())))
-    factor = abs(entry) / entry / size if entry else 1
-    return {name: factor * values for name, values in parts.items()}
+    return complex(abs(entry) / entry / size if entry else 1)
 
 
-def _arrays(nodal: _Nodal, fields: dict[str, fem.Function], shapes: bool) -> list[fem.Function]:
-    arrays = []
+def _arrays(nodal: _Nodal, step: Step, shapes: bool) -> list[fem.Function]:
+    frequency, fields = step
+    arrays: dict[str, Array] = {}
     for ending, field in fields.items():
         parts = {name + ending: nodal.values(part) for name, part in _parts(field, "u")}
-        for name, values in (_normalized(nodal.mesh.comm, parts) if shapes else parts).items():
+        factor = _normalizer(nodal.mesh.comm, parts) if shapes else 1
+        for name, values in parts.items():
+            values = factor * values
             kinds = {"re": values.real, "im": values.imag, "abs": _magnitude(values)}
-            arrays += [nodal.real(f"{name}_{kind}", real) for kind, real in kinds.items()]
-    return arrays
+            arrays |= {f"{name}_{kind}": real for kind, real in kinds.items()}
+        if nodal.solid is not None:
+            tensors = nodal.function((3, 3), np.complex128)
+            stress = factor * nodal_stress(nodal.solid, field, frequency, tensors)
+            arrays[f"stress{ending}_re"], arrays[f"stress{ending}_im"] = stress.real, stress.imag
+            arrays[f"von_mises{ending}"] = von_mises(stress)
+    return [nodal.real(name, values) for name, values in arrays.items()]
 
 
 def _folders_of(path: Path) -> set[Path]:
@@ -139,22 +152,30 @@ def _write_pieces(folder: Path, nodal: _Nodal, steps: Iterable[Step], shapes: bo
     times: list[float] = []
     file = VTKFile(nodal.mesh.comm, folder / "step.pvd", "w")
     try:
-        for time, fields in steps:
-            file.write_function(_arrays(nodal, fields, shapes), len(times))
-            times.append(time)
+        for step in steps:
+            file.write_function(_arrays(nodal, step, shapes), len(times))
+            times.append(step[0])
     finally:
         del file  # its destructor writes the index, even after close()
     return times
 
 
-def write_fields(path: Path, space: Any, steps: Iterable[Step], *, shapes: bool) -> Path:
+def write_fields(
+    path: Path,
+    space: Any,
+    steps: Iterable[Step],
+    *,
+    shapes: bool,
+    solid: "Elasticity | None" = None,
+) -> Path:
     """Write a .pvd file, and beside it a folder with each rank's pieces, which is returned.
 
     Args:
         steps: The names in them are endings for those of the arrays.
         shapes: Whether the fields are modes, and so are to be normalized.
+        solid: The model whose displacements they are, if its stress is to be written too.
     """
-    comm, nodal = space.mesh.comm, _Nodal(space)
+    comm, nodal = space.mesh.comm, _Nodal(space, solid)
     # A new folder each time leaves an earlier export whole until this one is.
     folder = path.with_name(f"{path.stem}-{from_root(comm, uuid.uuid4().hex[:8])}")
     on_root(comm, folder.mkdir)
