@@ -4,10 +4,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.special import h2vp, hankel2, jv, jvp
+from scipy.special import h2vp, hankel2, j1, jv, jvp
 
 import polesweep as ps
 from polesweep.inputs.cases import band_of, find_case
+from polesweep.outputs.directivity import directivity
 from polesweep.outputs.tables import response_table
 
 from commands import columns
@@ -67,6 +68,21 @@ def test_scattering_from_a_disc():
         )
         exact = np.sum((-1j) ** n * radial * np.exp(1j * n * np.angle(point)), axis=1)
         assert np.abs(found - exact).max() < 2e-3
+
+
+def test_the_radiator():
+    """Against Rayleigh's piston in a baffle."""
+    found, hertz = ready("radiator"), np.linspace(500, 2500, 9)
+    k, (power, pressure, factor) = 2 * np.pi * hertz / 343, found.outputs(hertz).T
+    resistance = 1 - j1(0.2 * k) / (0.1 * k)
+    on_axis = 0.5j * k * 1.2 * 343 * 0.1**2 * 0.01 * np.exp(-1j * k)
+    np.testing.assert_allclose(4 * power, 1.2 * 343 * np.pi * 0.1**2 * 1e-4 * resistance / 2, 3e-3)
+    np.testing.assert_allclose(pressure, on_axis, 1e-2)
+    np.testing.assert_allclose(factor, (0.1 * k) ** 2 / resistance, 3e-3)
+    angles = np.arange(-85, 90, 10)
+    x = 0.1 * np.outer(k, np.sin(np.radians(angles)))
+    lobes = directivity(found, hertz, angles=angles).pressures[:, 0] / on_axis[:, None]
+    np.testing.assert_allclose(lobes, 2 * j1(x) / x, atol=1e-2)
 
 
 def test_nafems_fv32():

@@ -6,11 +6,12 @@ from itertools import combinations
 
 import basix
 import numpy as np
-from dolfinx import fem, la
+from dolfinx import fem
 from dolfinx.mesh import entities_to_geometry
 
 from polesweep.errors import InputError
 from polesweep.parallel.ranks import bounds, from_each, total
+from polesweep.physics.layer import marked, touched
 from polesweep.physics.model import Model
 from polesweep.problem.fenics import forms
 from polesweep.problem.fenics.versions import cell_nodes
@@ -34,17 +35,9 @@ class Mirror:
         return points @ self.normal - self.offset
 
 
-def _shared(space: fem.FunctionSpace, nodes: Array) -> Array:
-    """Collective. For each node, ghosts too, whether any rank names it."""
-    marks = la.vector(space.dofmap.index_map)
-    marks.array[nodes] = 1
-    marks.scatter_reverse(la.InsertMode.add)
-    marks.scatter_forward()
-    return marks.array > 0
-
-
 def cells_of(model: Model, facets: Array) -> Array:
-    """The cell of each outer facet."""
+    """Collective. The cell of each outer facet."""
+    model.mesh.topology.create_connectivity(model.dim - 1, model.dim)
     links = model.mesh.topology.connectivity(model.dim - 1, model.dim)
     return links.array[links.offsets[facets]]
 
@@ -52,7 +45,7 @@ def cells_of(model: Model, facets: Array) -> Array:
 def nodes_of(model: Model, facets: Array) -> Array:
     """Collective. For each node, ghosts too, whether it is on one of these facets."""
     nodes = fem.locate_dofs_topological(model.space, model.dim - 1, facets.astype(np.int32))
-    return _shared(model.space, nodes)
+    return marked(model.space, nodes)
 
 
 class Exterior:
@@ -68,14 +61,14 @@ class Exterior:
         self._model, self._comm, space = model, model.mesh.comm, model.space
         cell, nodes = model.mesh.basix_cell(), space.dofmap.list
         self.linear = basix.create_element(basix.ElementFamily.P, cell, 1)
-        outside = _shared(space, nodes[in_layer].ravel()) | nodes_of(model, open_facets)
+        outside = touched(space, in_layer) | nodes_of(model, open_facets)
         self.cutoff = 1.0 * outside[nodes[:, : self.linear.dim]]  # at each cell's vertices
         self.cells = self.cutoff.any(axis=1)  # those in which it is not zero
         owned = np.arange(len(nodes)) < model.mesh.topology.index_map(model.dim).size_local
         self.shell = np.flatnonzero(self.cells & ~in_layer & owned)
         shapes = self.linear.tabulate(0, space.element.basix_element.points)[0, :, :, 0]
         # For each node, ghosts too, whether the cut-off is above zero there.
-        self.nodes = _shared(space, nodes[self.cutoff @ shapes.T > SLACK])
+        self.nodes = marked(space, nodes[self.cutoff @ shapes.T > SLACK])
         self._points = model.mesh.geometry.x[:, : model.dim]
         low, high = bounds(self._comm, self._points)
         self._slack = SLACK * (high - low).max()
@@ -178,7 +171,7 @@ class Exterior:
         model, own = self._model, forms.owned(self._model.space)
         held = np.zeros(own, dtype=bool)
         held[forms.fixed_rows(model.space, model.bcs)] = True
-        held &= _shared(model.space, model.space.dofmap.list[self.shell].ravel())[:own]
+        held &= touched(model.space, self.shell)[:own]
         for mirror in self.mirrors:
             if mirror.sign < 0:
                 held &= ~nodes_of(model, mirror.facets)[:own]

@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from dolfinx import fem
 from ufl import FacetNormal, Identity, SpatialCoordinate, det, dot, exp, grad, inner, inv
 
 from polesweep.errors import InputError, ModelWarning

@@ -15,17 +15,20 @@ integral with ``l_a l_b`` in the place of ``E``. That depends on neither frequen
 
 import basix
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
+from scipy.linalg import null_space
 from scipy.sparse import csr_array
 
 from polesweep.parallel.ranks import bounds, total
 from polesweep.physics.exterior import Exterior, Mirror
 from polesweep.physics.model import Model
-from polesweep.physics.waves import chebyshev_terms
+from polesweep.physics.waves import chebyshev_series, chebyshev_terms
 from polesweep.problem.fenics import forms
 from polesweep.support.arrays import Array, mixed_product
 
-_MARGIN = 6  # it leaves an error of 1e-9 in the interpolant, and a grid of half the size
+# Margins for `chebyshev_terms`. The first leaves an error of 1e-9 in the interpolant. The second
+# leaves 1e-6 at most, on a grid in space whose size is the cube of the number of terms.
+_MARGIN, _SPACE_MARGIN = 6, 4
 _ENTRIES = 2**21  # the most in a table of polynomials by quadrature points
 
 # A sign, and the matrix and the shift that take a point to its image's coordinates in the plane.
@@ -81,17 +84,55 @@ class _Shell:
         return self._geometry[0] @ corners, rise, weights * self._field[0], weights * along
 
 
+def _outer(left: Array, right: Array) -> Array:
+    return (left[..., :, None] * right[..., None, :]).reshape(*left.shape[:-1], -1)
+
+
 def _cell_rows(tables: tuple[Array, ...], images: list[_Image], grids: list[Array]) -> Array:
     """The integral for each cell's shape functions: (cells, shape functions, grid points)."""
     points, rise, values, slopes = tables
     signs, matrices, shifts = map(np.array, zip(*images, strict=True))
     places = np.einsum("cqx,mpx->pcqm", points, matrices) + shifts.T[:, None, None]
     rises = np.einsum("cqx,mpx->pcqm", rise, matrices)[..., None]
-    (x, dx), (y, dy) = map(_cardinals, grids, places)
-    x, dx = ((signs[:, None] * each).swapaxes(2, 3) for each in (x, rises[0] * dx))
-    waves, gradients = x @ y, dx @ y + x @ (rises[1] * dy)  # summed over the images
+    cardinals = [_cardinals(grid, at) for grid, at in zip(grids, places, strict=True)]
+    *first, (y, dy) = [(x, rate * dx) for (x, dx), rate in zip(cardinals, rises, strict=True)]
+    x, dx = signs[:, None] * first[0]
+    for z, dz in first[1:]:
+        x, dx = _outer(x, z), _outer(dx, z) + _outer(x, dz)
+    x, dx = x.swapaxes(2, 3), dx.swapaxes(2, 3)
+    waves, gradients = x @ y, dx @ y + x @ dy  # summed over the images
     waves, gradients = (each.reshape(*points.shape[:2], -1) for each in (waves, gradients))
     return values.swapaxes(1, 2) @ gradients - slopes.swapaxes(1, 2) @ waves
+
+
+def _grids(model: Model, points: Array, wavenumber: float, margin: int) -> list[Array]:
+    """Collective. The Chebyshev points on each side of the box around all ranks' points."""
+    low, high = bounds(model.mesh.comm, points)
+    return [
+        middle
+        + half * chebyshev.chebpts1(chebyshev_terms(wavenumber * half, margin) if half else 1)
+        for middle, half in zip((low + high) / 2, (high - low) / 2, strict=True)
+    ]
+
+
+def _strengths(
+    model: Model, exterior: Exterior, images: list[_Image], grids: list[Array], basis: Array
+) -> Array:
+    """Collective. It has an axis for each grid, and then one for the basis."""
+    cell_nodes = model.space.dofmap.list[exterior.shell]
+    nodes, numbers = np.unique(cell_nodes, return_inverse=True)
+    numbers, shape = numbers.reshape(cell_nodes.shape), [len(grid) for grid in grids]
+    fields = np.array([forms.function(model.space, rows).x.array[nodes] for rows in basis])
+    shell, count = _Shell(model, exterior), int(np.prod(shape))
+    step = max(1, _ENTRIES // (max(count, len(images) * shape[0]) * len(shell.weights)))
+    strengths = np.zeros((len(basis), count), dtype=complex)
+    for start in range(0, len(numbers), step):
+        some = slice(start, start + step)
+        rows = _cell_rows(shell.tables(some), images, grids).reshape(-1, count)
+        touched, which = np.unique(numbers[some].ravel(), return_inverse=True)
+        assembly = csr_array((np.ones(len(which)), (which, np.arange(len(which)))))
+        strengths += mixed_product(fields[:, touched], assembly @ rows)
+    return total(model.mesh.comm, strengths).T.reshape(*shape, len(basis))
 
 
 def monopoles(
@@ -101,31 +142,45 @@ def monopoles(
 
     ``axes`` are two orthonormal directions, or else one and a zero.
     """
-    comm, images = model.mesh.comm, _images(exterior.mirrors, axes)
-    points = exterior.corners.reshape(-1, model.dim)
-    low, high = bounds(comm, np.vstack([points @ matrix.T + shift for _, matrix, shift in images]))
-    grids = [
-        middle
-        + half * chebyshev.chebpts1(chebyshev_terms(wavenumber * half, _MARGIN) if half else 1)
-        for middle, half in zip((low + high) / 2, (high - low) / 2, strict=True)
-    ]
-    cell_nodes = model.space.dofmap.list[exterior.shell]
-    nodes, numbers = np.unique(cell_nodes, return_inverse=True)
-    numbers = numbers.reshape(cell_nodes.shape)
-    fields = np.array([forms.function(model.space, rows).x.array[nodes] for rows in basis])
-    shell, count = _Shell(model, exterior), len(grids[0]) * len(grids[1])
-    width = max(count, len(images) * len(grids[0]))
-    step = max(1, _ENTRIES // (width * len(shell.weights)))
-    strengths = np.zeros((len(basis), count), dtype=complex)
-    for start in range(0, len(numbers), step):
-        some = slice(start, start + step)
-        rows = _cell_rows(shell.tables(some), images, grids).reshape(-1, count)
-        touched, which = np.unique(numbers[some].ravel(), return_inverse=True)
-        assembly = csr_array((np.ones(len(which)), (which, np.arange(len(which)))))
-        strengths += mixed_product(fields[:, touched], assembly @ rows)
-    shape = len(grids[0]), len(grids[1]), len(basis)
-    return {
-        "strengths": total(comm, strengths).T.reshape(shape),
-        "along": grids[0],
-        "across": grids[1],
-    }
+    images, points = _images(exterior.mirrors, axes), exterior.corners.reshape(-1, model.dim)
+    seen = np.vstack([points @ matrix.T + shift for _, matrix, shift in images])
+    along, across = grids = _grids(model, seen, wavenumber, _MARGIN)
+    strengths = _strengths(model, exterior, images, grids, basis)
+    return {"strengths": strengths, "along": along, "across": across}
+
+
+def mean_squares(model: Model, exterior: Exterior, turn: complex, basis: Array) -> Array:
+    """Collective. The mean of ``F_i^* F_j`` over all directions in space, for the basis vectors.
+
+    It is even in ``k``, and is given as a Chebyshev series in ``2 (i k / turn)^2 - 1``. The grid's
+    axes are the mirrors' normals, so that each mirror changes one factor of ``E``. The quadrature
+    is Gauss's in the polar angle's cosine, and the trapezoidal rule in the azimuth.
+    """
+    mirrors, top = exterior.mirrors, abs(turn)
+    normals = np.reshape([mirror.normal for mirror in mirrors], (-1, 3))
+    axes = np.vstack([normals, null_space(normals).T]) if mirrors else np.eye(3)
+    grids = _grids(model, exterior.corners.reshape(-1, 3) @ axes.T, top, _SPACE_MARGIN)
+    strengths = _strengths(model, exterior, _images([], axes), grids, basis)
+    # A shift of the origin changes the phase of F alone.
+    centres = [mirror.offset for mirror in mirrors] + [g.mean() for g in grids[len(mirrors) :]]
+    grids = [grid - centre for grid, centre in zip(grids, centres, strict=True)]
+    signs = [mirror.sign for mirror in mirrors] + [0] * (3 - len(mirrors))
+    radius = top * float(np.linalg.norm([np.abs(grid).max() for grid in grids]))
+
+    def factor(axis: int, rates: Array) -> Array:
+        phases = np.multiply.outer(rates, grids[axis])
+        return np.exp(phases) + signs[axis] * np.exp(-phases)
+
+    def mean(square: float) -> Array:
+        rate, found = turn * np.sqrt(square), np.zeros((len(basis),) * 2, dtype=complex)
+        count = chebyshev_terms(2 * radius * np.sqrt(square), _SPACE_MARGIN)  # modes of |F|^2
+        azimuths = 2 * np.pi * np.arange(count) / count
+        cosines, weights = legendre.leggauss(count // 2 + 1)
+        rings = np.tensordot(factor(0, rate * cosines), strengths, 1)
+        for ring, sine, weight in zip(rings, np.sqrt(1 - cosines**2), weights, strict=True):
+            partly = np.tensordot(factor(1, rate * sine * np.cos(azimuths)), ring, 1)
+            rows = (factor(2, rate * sine * np.sin(azimuths))[:, None] @ partly)[:, 0]
+            found += weight / (2 * count) * rows.conj().T @ rows
+        return found
+
+    return chebyshev_series(mean, (0, 1), chebyshev_terms(2 * radius, _MARGIN) // 2 + 1)

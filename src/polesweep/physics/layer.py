@@ -19,13 +19,18 @@ from polesweep.support.arrays import Array
 _DECAY, _PROFILE = 5.0, 3
 
 
-def touched(space: Any, cells: Array) -> Array:
-    """Collective. For each node of the space, ghosts too, whether one of these cells has it."""
+def marked(space: Any, nodes: Array) -> Array:
+    """Collective. For each node of the space, ghosts too, whether any rank names it."""
     marks = la.vector(space.dofmap.index_map)
-    marks.array[space.dofmap.list[cells].ravel()] = 1
+    marks.array[nodes] = 1
     marks.scatter_reverse(la.InsertMode.add)
     marks.scatter_forward()
     return marks.array > 0
+
+
+def touched(space: Any, cells: Array) -> Array:
+    """Collective. For each node of the space, ghosts too, whether one of these cells has it."""
+    return marked(space, space.dofmap.list[cells].ravel())
 
 
 def shift(mesh: Any, degree: int, in_layer: Array, wavenumber: float, i: complex) -> fem.Function:

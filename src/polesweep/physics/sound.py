@@ -106,8 +106,9 @@ class SoundField(Helmholtz):
     def far_field(self, name: str, quantity: str, direction: Any, distance: float) -> None:
         axes = np.array([self._unit(direction, "direction"), np.zeros(self.dim)])
         self._baffles(axes[0], None)
+        monopoles = partial(self._monopoles, self._rate, axes, distance)
         rows = np.outer([*axes[0], distance], self._own(self._exterior.nodes))
-        output = Derived("far_field", rows, partial(self._monopoles, axes, distance))
+        output = Derived("far_field", rows, monopoles)
         reading = Reading(decibels=None if self._plain else _PRESSURE_LEVEL)
         self.add_output(name, output, reading, self._pressure("far field"))
 
@@ -115,21 +116,19 @@ class SoundField(Helmholtz):
         self, name: str, quantity: str, direction: Any, towards: Any, symmetry: Where
     ) -> None:
         axes = self._plane(self._unit(direction, "direction"), towards)
-        baffles, sinks = self._baffles(axes[0], symmetry), self._outgoing()
-        density, speed = self._outer_medium
-        if np.imag(density) or np.imag(speed):
+        baffles = self._baffles(axes[0], symmetry)
+        if self._rate.real:
             raise InputError(
-                "a directivity compares powers far away, where a lossy medium leaves none; give "
-                "the outer medium a real density and speed, or ask for a far_field"
+                "a directivity compares intensities far away, where a lossy medium leaves none; "
+                "give the outer medium a real speed, or ask for a far_field"
             )
-        # The mesh has this share of a body with planes of symmetry, and of its power.
-        share = 2.0 ** (len(baffles) - len(self._exterior.mirrors))
-        sphere = 4 * np.pi if self.dim == 3 else 2 * np.pi
-        even_power = np.real(share * sphere / (2 * density * speed))
-        own = {"even_power": np.array(even_power), "axes": axes, "baffles": baffles}
 
         def fields(basis: Array, *rest: Any) -> dict[str, Array]:
-            return self._monopoles(axes, 1.0, basis, *rest) | self._projected(sinks, basis) | own
+            found, means = self._monopoles(self._rate, axes, 1.0, basis, *rest), np.zeros(0)
+            if self.dim == 3:
+                turn = self._rate * float(found["limit"])
+                means = kirchhoff.mean_squares(self, self._exterior, turn, basis)
+            return found | {"axes": axes, "baffles": baffles, "means": means}
 
         rows = np.outer([*axes.ravel(), *baffles.ravel()], self._own(self._exterior.nodes))
         meaning = Meaning("directivity factor", "", "fraction")
@@ -261,10 +260,10 @@ class SoundField(Helmholtz):
         return exterior
 
     @cached_property
-    def _outer_medium(self) -> tuple[complex, complex]:
-        return self._medium(
-            self._exterior.cells, "the layer or the radiation boundary, with the cells next to it,"
-        )
+    def _rate(self) -> complex:
+        """``i k / mu`` far away."""
+        what = "the layer or the radiation boundary, with the cells next to it,"
+        return self._i * self._omega / self._medium(self._exterior.cells, what)[1]
 
     def _unit(self, direction: Any, name: str) -> Array:
         vector = self.vector(direction, name)
@@ -285,7 +284,7 @@ class SoundField(Helmholtz):
 
     def _baffles(self, direction: Array, symmetry: Where) -> Array:
         """The outward normals of the planes that the mesh ends on, but those of ``symmetry``."""
-        mirrors, _ = self._exterior.mirrors, self._outer_medium
+        mirrors = self._exterior.mirrors
         if symmetry is not None:
             facets = self.domain.facets(symmetry)
             named = [self.anywhere(np.isin(mirror.facets, facets)) for mirror in mirrors]
@@ -305,10 +304,9 @@ class SoundField(Helmholtz):
         return normals
 
     def _monopoles(
-        self, axes: Array, distance: float, basis: Array, _: Any, points: Array
+        self, rate: complex, axes: Array, distance: float, basis: Array, _: Any, points: Array
     ) -> dict[str, Array]:
         """The fields of a `FarField`, for a sweep of these points."""
-        rate = self._i * self._omega / self._outer_medium[1]
         limit = _HEADROOM * (np.abs(points).max(initial=0) or self.band[1])
         numbers = {"rate": rate, "distance": distance, "dimension": self.dim, "limit": limit}
         grid = kirchhoff.monopoles(self, self._exterior, axes, abs(rate) * limit, basis)

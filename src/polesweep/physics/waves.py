@@ -27,7 +27,8 @@ def chebyshev_series(
     """The coefficients of the interpolant on a band, with a row for each degree."""
     (lo, hi), nodes = band, chebyshev.chebpts1(count)
     values = np.array([function((lo + hi + node * (hi - lo)) / 2) for node in nodes])
-    return np.linalg.solve(chebyshev.chebvander(nodes, count - 1), values)
+    series = np.linalg.solve(chebyshev.chebvander(nodes, count - 1), values.reshape(count, -1))
+    return series.reshape(values.shape)
 
 
 @dataclass(frozen=True)

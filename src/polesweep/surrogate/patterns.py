@@ -39,13 +39,14 @@ def _pattern(form: Directivity, points: Array, coordinates: Array, angles: Array
     radians = np.radians(angles)
     directions = np.column_stack([np.cos(radians), np.sin(radians)]) @ form.axes
     pressures = form.pressures(points, coordinates, radians)
-    pressures[..., (directions @ form.baffles.T > _GRAZING).any(axis=1)] = np.nan
+    pressures[..., (directions @ form.baffles.T > _GRAZING).any(axis=1)] = complex(np.nan, np.nan)
     first, second = map(_text, form.axes)
     caption = f"The angle is measured from the direction {first} towards {second}."
-    if len(form.baffles):
-        normals = " and ".join(_text(-normal) for normal in form.baffles)
-        caption += f" The mesh ends on a plane facing {normals}, which is taken as a baffle."
-    return Pattern(angles, pressures, caption, form.factors(points, coordinates, pressures))
+    for normal in form.baffles:
+        caption += f" The plane that faces {_text(-normal)} is taken as a baffle."
+    with np.errstate(divide="ignore", invalid="ignore"):
+        factors = np.abs(pressures) ** 2 / form.mean_squares(points, coordinates)[..., None]
+    return Pattern(angles, pressures, caption, factors)
 
 
 def patterns(core: Core, points: Array, angles: Array = ANGLES) -> dict[str, Pattern]:
