@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from scipy.io import savemat, wavfile
+from test_acoustics import duct
 
 import polesweep as ps
 from polesweep.signals.impulse import impulse_response
 
-from cases import bar, swept, write
+from cases import write
 from commands import columns, command
 
 ONE = np.eye(1)
@@ -50,13 +51,10 @@ def test_a_resonance_that_grows_is_refused():
 @pytest.mark.parametrize("convention", ["exp(+iwt)", "exp(-iwt)"])
 def test_a_pulse_travels_down_a_duct(tmp_path, convention):
     """It has no resonance, so all of it is limited to the band."""
-    found = swept(
+    found = duct(
         tmp_path,
         (100, 1000),
-        physics="acoustics",
         convention=convention,
-        mesh=bar(tmp_path, (1, 0.05, 0), 40),
-        material={"density": 1.2, "speed": 343},
         boundary={"on": {"x": 1}, "type": "radiation"},
         load={"type": "plane_wave", "on": {"x": 0}},
         output=[{"name": "p", "at": [0.9, 0]}, {"name": "w", "quantity": "power"}],

@@ -30,6 +30,15 @@ _TAKEN_BY = {
     "speed": _SOUND,
 }
 _LOUD = 100  # a gain outside the band that is worth a warning
+# The quantities of a case file for which a Universal File has a unit, and its name for each.
+_IN_UFF = {name: name for name in ("displacement", "velocity", "acceleration", "stress")} | {
+    "von_mises": "stress",
+    "pressure": "pressure",
+    "level": "pressure",
+    "far_field": "pressure",
+    "transmission_loss": "transmission",
+    "transmissibility": "transmission",
+}
 
 # What every export has in it, by its endings.
 _MARKS = {
@@ -110,9 +119,8 @@ def _quantities(folder: Path) -> dict[str, tuple[str, str]]:
     keys = case.template.keys if isinstance(case, CaseFile) else None
     if keys is None or keys.physics not in ("elasticity", "acoustics"):
         return {}
-    linear = {"level": "pressure", "transmission_loss": "transmission"}
     return {
-        entry.name: (linear.get(entry.quantity, entry.quantity), getattr(entry, "component", ""))
+        entry.name: (_IN_UFF.get(entry.quantity, "response"), getattr(entry, "component", ""))
         for entry in keys.output
     }
 

@@ -9,8 +9,8 @@ from polesweep.errors import InputError
 from polesweep.inputs.text.files import blaming
 from polesweep.inputs.text.numerals import shown
 from polesweep.inputs.text.units import quantity
+from polesweep.outputs.columns import as_csv
 from polesweep.outputs.spectra import curve_name
-from polesweep.outputs.tables import as_csv
 from polesweep.outputs.wav import FULL_SCALE, write_wav
 from polesweep.signals.impulse import Impulse, positive, steps_of, usual_rate, with_phase
 from polesweep.support.arrays import Array
@@ -34,7 +34,7 @@ def _chosen(core: Core, words: list[str] | None) -> dict[str, tuple[int, int]]:
         if others:
             warn(f"{', '.join(others)}: left out; an impulse response needs a phase")
         return curves
-    chosen = {}
+    chosen: dict[str, tuple[int, int]] = {}
     for word in words:
         found = {name: c for name, c in curves.items() if word in (name, core.output_names[c[0]])}
         if not found:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polesweep.outputs.columns import as_csv
 from polesweep.rational.regions import Segment
 from polesweep.signals.bands import PER_OCTAVE, Bands, a_weight, decibels, is_sound, levels_between
 from polesweep.signals.random import overall, random_curves
@@ -110,8 +111,6 @@ def _band_columns(core: Core) -> list[tuple[str, int, int, bool]]:
 
 def band_table(core: Core) -> str | None:
     """bands.csv: octaves, then third octaves. None if there is no sound or no whole band."""
-    from polesweep.outputs.tables import as_csv  # which takes `columns` from here
-
     wanted, densities = _band_columns(core), densities_of(core)
     if not wanted or core.labels.wavenumber or not isinstance(core.region, Segment):
         return None

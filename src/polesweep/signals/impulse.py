@@ -160,8 +160,9 @@ class Impulse:
         loud, heard = times[sizes > _FADED * peak], heights > _FADED * peak
         with np.errstate(divide="ignore"):
             decays = np.log(heights[heard] / (_FADED * peak)) / (2 * np.pi * self.poles.imag[heard])
-        ends = {"start": float(loud.min(initial=0)), "end": float(max([0, *loud, *decays]))}
-        return replace(self, **ends), sizes[np.abs(times) > self._period / 4].max() / peak
+        start, end = loud.min(initial=0), np.append(loud, decays).max(initial=0)
+        folded = sizes[np.abs(times) > self._period / 4].max() / peak
+        return replace(self, start=float(start), end=float(end)), folded
 
     def __call__(self, steps: range, rate: float) -> Array:
         """At the times ``steps / rate``."""
@@ -238,7 +239,7 @@ def impulse_response(
         >>> import numpy as np, polesweep as ps
         >>> one = np.eye(1)
         >>> problem = ps.Problem.polynomial([one, 0 * one, -one], one[0], outputs=[one[0]])
-        >>> t, h = ps.impulse_response(ps.sweep(problem, (0.5, 2)), 100, angular=True)
+        >>> t, h = ps.impulse_response(ps.sweep(problem, (0, 2)), 100, angular=True)
         >>> np.allclose(h[:, 0], np.sin(t), atol=1e-5)
         True
     """

@@ -110,7 +110,7 @@ class Quadrature:
             coarse = missed[interval] & (errors > (allowed / np.bincount(interval))[interval])
             if not coarse.any():
                 return sums
-            if (budget := budget - np.count_nonzero(coarse)) < 0:
+            if (budget := budget - int(coarse.sum())) < 0:
                 message = f"the integral of {name} misses the tolerance, as its values are noisy"
                 warnings.warn(message, AccuracyWarning, stacklevel=2)
                 return sums
