@@ -15,6 +15,7 @@ from ufl import TestFunction, TrialFunction, curl, inner
 import polesweep as ps
 
 band = (2.5e9, 4.3e9)  # Hz
+output_units = "V/m"
 
 GEOMETRY = Path(__file__).parents[1] / "meshes" / "maxwell-cavity.geo"
 PERMITTIVITY = 2.08 * (1 - 4e-4j)

@@ -13,6 +13,7 @@ from ufl import FacetNormal, TestFunctions, TrialFunctions, ds, dx, grad, inner
 import polesweep as ps
 
 band = (20, 400)  # Hz
+output_units = {"deflection": "m", "sound": "Pa"}
 
 BOX = (0.5, 0.35, 0.3)  # the plate is its top
 RIGIDITY = 70e9 * 0.003**3 / (12 * (1 - 0.33**2))
@@ -33,13 +34,13 @@ def along(a: Any, b: Any, mesh: Any) -> Any:
     return FacetNormal(mesh)[2] * slopes * ds
 
 
-def problem(comm: MPI.Comm) -> ps.Problem:
+def problem(comm: MPI.Comm, degree: int = 2) -> ps.Problem:
     """The unknowns are the deflection ``w``, its moment ``m = -D lap w`` and the pressure ``p``.
 
     The first two exist everywhere, and are held at zero off the plate.
     """
     mesh = create_box(comm, [np.zeros(3), np.array(BOX)], [10, 7, 3], CellType.hexahedron)
-    space = fem.functionspace(mesh, mixed_element([element("Lagrange", "hexahedron", 2)] * 3))
+    space = fem.functionspace(mesh, mixed_element([element("Lagrange", "hexahedron", degree)] * 3))
     (w, m, p), (z, n, q) = TrialFunctions(space), TestFunctions(space)
     bcs = []
     for part in (space.sub(0), space.sub(1)):

@@ -26,6 +26,7 @@ from ufl import (
 import polesweep as ps
 
 band = (10e3, 40e3)  # Hz
+output_units = "m"
 
 GEOMETRY = Path(__file__).parents[1] / "meshes" / "tuning-fork.geo"
 YOUNG, POISSON, DENSITY = 200e9, 0.3, 7850.0
@@ -40,10 +41,12 @@ def stress(u: Any) -> Any:
     return 2 * shear * sym(grad(u)) + lame * tr(grad(u)) * Identity(3)
 
 
-def weak_form(comm: MPI.Comm, size: float | None = None) -> tuple[Any, Any, Any, Any]:
-    """Stiffness, mass and load as forms on P1 tetrahedra, and the clamp."""
+def weak_form(
+    comm: MPI.Comm, size: float | None = None, degree: int = 1
+) -> tuple[Any, Any, Any, Any]:
+    """Stiffness, mass and load as forms on tetrahedra, and the clamp."""
     fork = ps.read_mesh(GEOMETRY, comm, size=size, unit="mm")
-    space = fem.functionspace(fork.mesh, ("Lagrange", 1, (3,)))
+    space = fem.functionspace(fork.mesh, ("Lagrange", degree, (3,)))
     u, v = TrialFunction(space), TestFunction(space)
 
     dofs = fem.locate_dofs_topological(space, *fork.entities("clamp"))
@@ -55,14 +58,17 @@ def weak_form(comm: MPI.Comm, size: float | None = None) -> tuple[Any, Any, Any,
     return inner(stress(u), sym(grad(v))) * dx, DENSITY * inner(u, v) * dx, load, clamp
 
 
-def problem(comm: MPI.Comm, eta: float = 500.0, size: float | None = None) -> ps.Problem:
+def problem(
+    comm: MPI.Comm, eta: float = 500.0, size: float | None = None, degree: int = 1
+) -> ps.Problem:
     """``(K + i omega eta M - omega^2 M) u = f``, with ``omega`` 2 pi times the frequency.
 
     Args:
         eta: Mass-proportional damping, in 1/s.
         size: Of the elements, in mm; by default, that which gives the paper's count of unknowns.
+        degree: Of the elements. The paper's are linear, and so a few per cent too stiff.
     """
-    stiffness, mass, load, clamp = weak_form(comm, size)
+    stiffness, mass, load, clamp = weak_form(comm, size, degree)
     space = load.arguments()[0].ufl_function_space()
     return ps.Problem.polynomial(
         [stiffness, 2j * np.pi * eta * mass, -4 * np.pi**2 * mass],

@@ -8,19 +8,22 @@ from typing import Any
 
 import numpy as np
 
+from polesweep.cli.choosing import case_of_sweep
 from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, warn
+from polesweep.cli.frequencies import frequencies
+from polesweep.cli.mesh_error import warn_if_large
 from polesweep.cli.start import start_petsc
 from polesweep.engine.black_box import BlackBoxEngine
 from polesweep.engine.ledger import Ledger
 from polesweep.errors import InputError
-from polesweep.inputs.cases import checked_band, find_case
+from polesweep.inputs.cases import checked_band
 from polesweep.inputs.modules import BlackBox
-from polesweep.outputs.summary import case_of
 from polesweep.parallel.ranks import from_each, from_root, size_of
 from polesweep.parallel.rows import Names
 from polesweep.rational.regions import as_band
-from polesweep.support.arrays import Array, numbers, ratio
+from polesweep.support.arrays import Array, ratio
 from polesweep.support.clock import Clock
+from polesweep.support.mesh_error import percent
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Core
 from polesweep.surrogate.result import Surrogate
@@ -74,17 +77,32 @@ def _comparison(problem: Any, core: Core, path: Path) -> Iterator[tuple[Surrogat
         yield surrogate, direct.error
 
 
+def _scope(core: Core, has_mesh: bool) -> str:
+    if not has_mesh:
+        return "That is the error against full solves of the same model, and not that of the model."
+    own = f", estimated at {percent(core.mesh_error.worst)}" if core.mesh_error else ""
+    return (
+        "That is the error against full solves on the same mesh.\nIt leaves out the error of the "
+        f"mesh{own}, which check --mesh measures."
+    )
+
+
 def run(arguments: Namespace) -> int:
     path = storage.locate(arguments.folder)
-    core, case = storage.read_core(path), find_case(case_of(path.parent))
+    core = storage.read_core(path)
     if core.tol is None:
         raise InputError(f"{path} does not come from a sweep, so it has no tolerance to check")
-    points = None if arguments.at is None else numbers(arguments.at, "--at")
+    points = None if arguments.at is None else frequencies(arguments.at, core.labels, "--at")
     comm = start_petsc(arguments.petsc)
+    case = case_of_sweep(path.parent)
+    if arguments.mesh:
+        from polesweep.cli.check_mesh import compare_degrees
+
+        return compare_degrees(case, path, comm, points)
     if points is None:
         points = _hard_places(core, storage.ranks_of(path) == size_of(comm))
     problem = case.build(comm, checked_band(as_band(core.region)))
-    say(f"{f'{core.labels.variable} ({core.labels.unit})':>16}  true error   estimate")
+    say(f"{f'{core.labels.variable} ({core.labels.unit})':>16} sweep error   estimate")
     errors = []
     with _comparison(problem, core, path) as (surrogate, error_at):
         for mu in from_root(comm, points):
@@ -95,4 +113,6 @@ def run(arguments: Namespace) -> int:
         f"{'Passed' if passed else 'FAILED'}: the largest error is {max(errors):.1e}, "
         f"tolerance {core.tol:g}."
     )
+    say(_scope(core, getattr(problem, "space", None) is not None))
+    warn_if_large(core.mesh_error)
     return DONE if passed else TOLERANCE_NOT_MET

@@ -21,7 +21,8 @@ T = TypeVar("T")
 
 CHECKPOINT = "checkpoint"
 # The surrogate goes last, so that a job that is killed on the way still sees cause to go on.
-_TEXTS = "response.csv", "resonances.csv", "report.html", "summary.json"
+_TABLES = "response.csv", "resonances.csv", "peaks.csv", "bands.csv", "directivity.csv"
+_TEXTS = *_TABLES, "report.html", "summary.json"
 _RESULTS = (*_TEXTS, finding.FILE_NAME, storage.FILE_NAME)
 
 
@@ -62,5 +63,6 @@ def keep_other_outputs(folder: Path, core: Core) -> None:
     except InputError:  # there is none, or it is damaged and about to be mended
         return
     same = (old.output_names, old.labels) == (core.output_names, core.labels)
+    same &= old.labels.densities == core.labels.densities
     if not (same and agree(old.fingerprint or {}, core.fingerprint or {}, "outputs")):
         _move(folder, _RESULTS, "the outputs have changed")

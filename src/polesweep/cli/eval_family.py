@@ -3,16 +3,16 @@
 from argparse import Namespace
 from pathlib import Path
 
+from polesweep.cli.answers import tell_units
+from polesweep.cli.choosing import set_values
 from polesweep.cli.console import warn
+from polesweep.cli.frequencies import frequencies
 from polesweep.errors import InputError
-from polesweep.inputs.text.files import blaming
-from polesweep.inputs.text.numerals import shown
-from polesweep.inputs.text.units import quantity, unit_of
+from polesweep.outputs.columns import as_table
 from polesweep.outputs.family_tables import Labelled
 from polesweep.parametric import storage
 from polesweep.parametric.box import Box
 from polesweep.parametric.family import Family, parts_of
-from polesweep.support.arrays import numbers
 
 
 def labelled(family: Family) -> Labelled:
@@ -23,19 +23,9 @@ def labelled(family: Family) -> Labelled:
 
 
 def _values(words: list[str], box: Box) -> dict[str, float]:
-    values: dict[str, float] = {}
-    like = " ".join(f"{name}=VALUE" for name in box.ranges)
-    for word in words:
-        name, sign, text = (part.strip() for part in word.partition("="))
-        if not sign or name not in box.ranges:
-            raise InputError(f"--set {shown(word)} sets no parameter; write --set {like}")
-        if name in values:
-            raise InputError(f"--set gives {name} twice; eval takes one design at a time")
-        with blaming(f"--set {name}"):
-            if unit_of(text) and name not in box.units:
-                raise InputError("its range has no unit; give a bare number, as the case does")
-            values[name] = quantity(text, box.units.get(name, ""))
+    values = set_values(words, list(box.ranges), box.units)
     if len(values) < len(box.ranges):
+        like = " ".join(f"{name}=VALUE" for name in box.ranges)
         raise InputError(f"this is a family, with {box}; choose a design with --set {like}")
     return values
 
@@ -49,4 +39,6 @@ def table(path: Path, arguments: Namespace) -> str:
         return labelled(family).resonance_table([values])
     if not family.output_names:
         raise InputError("the family has no outputs; leave out --at, for its resonances")
-    return labelled(family).response_table(values, numbers(arguments.at, "--at"))
+    shown = labelled(family)
+    tell_units(shown.labels, family.output_names)
+    return as_table(shown.response_columns(values, frequencies(arguments.at, shown.labels, "--at")))

@@ -1,7 +1,9 @@
 """The ``polesweep`` command: its arguments. Each command's module is imported only to run it."""
 
 import argparse
+import re
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import NoReturn
@@ -12,6 +14,8 @@ from polesweep.parallel.stack import needing
 from polesweep.solvers.presets import PRESETS
 
 _PETSC = "Whatever follows -- goes to PETSc, as in: -- -mat_mumps_icntl_7 2"
+_BAND = "in Hz, or with a unit, as in 20 2kHz (default: the case's)"
+_UNIT = re.compile(r"(?i)[kmgt]?hz|rpm|k?rad/s|1/[a-z]+")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -38,12 +42,17 @@ def _parser() -> _Parser:
             allow_abbrev=False,
         )
 
+    def add_set(add: Callable[..., object], purpose: str) -> None:
+        add("--set", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help=purpose)
+
     add = command("sweep", "sweep a case over a band, and write the results", _PETSC).add_argument
     add(
         "case", metavar="CASE", help="a .toml file, a .py file, or a ready case such as tuning-fork"
     )
     add("--out", type=Path, metavar="DIR", help="folder for the results (default: CASE-sweep)")
-    add("--band", type=float, nargs=2, metavar=("LO", "HI"), help="in Hz (default: the case's)")
+    add("--band", nargs=2, metavar=("LO", "HI"), help=_BAND)
+    add_set(add, "fix parameters of the case, or arguments of a Python case")
+    add("--no-mesh-error", dest="mesh_error", action="store_false", help="do not estimate it")
     add(
         "--tol",
         type=float,
@@ -68,29 +77,24 @@ def _parser() -> _Parser:
     ).add_argument
     add("case", metavar="CASE", help="as for sweep")
     add("--out", type=Path, metavar="DIR", help="folder for modes.csv (default: CASE-modes)")
-    add("--band", type=float, nargs=2, metavar=("LO", "HI"), help="in Hz (default: the case's)")
+    add("--band", nargs=2, metavar=("LO", "HI"), help=_BAND)
+    add_set(add, "fix parameters of the case, or arguments of a Python case")
+    add("--no-mesh-error", dest="mesh_error", action="store_false", help="do not estimate it")
 
     add = command("eval", "print the outputs of a saved sweep, as a table").add_argument
     add("folder", type=Path, metavar="DIR", help="the folder of a sweep")
     add(
         "--at",
-        type=float,
         nargs="+",
         metavar="FREQ",
-        help="in Hz; with none, a family's resonances",
+        help="in Hz, or with a unit; with none, a family's resonances",
     )
-    add(
-        "--set",
-        nargs="+",
-        action="extend",
-        default=[],
-        metavar="NAME=VALUE",
-        help="for a case with parameters, the value of each",
-    )
+    add_set(add, "for a case with parameters, the value of each")
 
     add = command("check", "compare a saved sweep with fresh full solves", _PETSC).add_argument
     add("folder", type=Path, metavar="DIR", help="the folder of a sweep")
-    add("--at", type=float, nargs="+", metavar="FREQ", help="in Hz (default: ten hard places)")
+    add("--at", nargs="+", metavar="FREQ", help="in Hz, or with a unit (default: ten hard places)")
+    add("--mesh", action="store_true", help="sweep one degree higher, and list what moves")
 
     add = command("export", "write a saved sweep in another program's format").add_argument
     export_arguments.add_arguments(add)
@@ -122,14 +126,26 @@ def _refuse_family(command: str, folder: Path) -> None:
     if find_family(folder):
         raise InputError(
             f"{folder} is a family of designs, and {command} takes the sweep of one; use eval "
-            "with --set, or sweep the case with values in place of its parameters"
+            "with --set, or fix every parameter with sweep --set"
         )
+
+
+def _with_units(words: list[str]) -> list[str]:
+    """The shell splits 2 kHz in two. After --at or --band, a unit is joined to its number."""
+    joined, option = list[str](), ""
+    for word in words:
+        option = word.partition("=")[0] if word.startswith("--") else option
+        if option in ("--at", "--band") and _UNIT.fullmatch(word) and joined[-1][-1:].isdigit():
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _run(words: list[str]) -> int:
     cut = words.index("--") if "--" in words else len(words)
     parser = _parser()
-    arguments = parser.parse_args(words[:cut])
+    arguments = parser.parse_args(_with_units(words[:cut]))
     arguments.petsc = words[cut + 1 :]
     if arguments.version:
         console.say(f"polesweep {import_module('polesweep').__version__}")

@@ -8,19 +8,23 @@ from typing import Any
 import numpy as np
 
 from polesweep.cli import earlier
+from polesweep.cli.answers import closing
 from polesweep.cli.building import built, ranks_text
-from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, pole_lines, say, verdict, warn
+from polesweep.cli.choosing import band_in, case_in
+from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, bar, say, verdict, warn
 from polesweep.cli.forecast import forecast
-from polesweep.cli.results import write_results
+from polesweep.cli.mesh_error import estimated, known, mesh_lines, warn_if_large
+from polesweep.cli.results import write_report
 from polesweep.cli.start import start_petsc
+from polesweep.cli.tables import write_tables
 from polesweep.errors import InputError
-from polesweep.inputs.cases import Case, band_of, checked_band, find_case, require_load
+from polesweep.inputs.cases import Case, band_of, find_case, require_load
 from polesweep.inputs.modules import BlackBox
 from polesweep.outputs import summary
 from polesweep.parallel import groups
 from polesweep.parallel.folders import claimed
 from polesweep.parallel.job import stop_on_signals
-from polesweep.parallel.ranks import Comm, numbered, on_root, size_of, total
+from polesweep.parallel.ranks import Comm, from_root, numbered, on_root, size_of, total
 from polesweep.parallel.threads import limited_threads
 from polesweep.support.arrays import whole_number
 from polesweep.support.clock import Clock
@@ -51,7 +55,8 @@ def _sweep_black_box(box: BlackBox, plan: dict[str, Any]) -> Surrogate:
     rows = {name: row for name, row in box.outputs.items() if name not in beyond}
     picks = numbered(box.comm, len(fields.keys))[:, None] == np.array([*rows.values()], dtype=int)
     outputs = total(box.comm, fields.basis @ picks)
-    core = replace(core, output_names=tuple(rows), output_map=outputs)
+    labels = replace(core.labels, meanings=box.meanings)
+    core = replace(core, output_names=tuple(rows), output_map=outputs, labels=labels)
     measures = [[row, 0, 0] for row in rows.values()]
     return Surrogate(replace(core, fingerprint={"outputs": measures}), fields)
 
@@ -76,7 +81,7 @@ def _swept(problem: Any, comm: Comm, plan: dict[str, Any], folder: Path) -> Surr
 
 def run(arguments: Namespace) -> int:
     # A bad command line or case file is refused before anything slow.
-    checked_band(_plan(arguments, arguments.band or (0, 1), {})["band"])
+    _plan(arguments, (0, 1), {})
     if whole_number(arguments.points, "--points", 2) > _MOST_POINTS:
         raise InputError(f"--points may be at most {_MOST_POINTS}; use eval for more frequencies")
     count = (
@@ -85,12 +90,14 @@ def run(arguments: Namespace) -> int:
         else whole_number(arguments.groups, "--groups", 1)
     )
     require_load(case := find_case(arguments.case))
+    arguments.band = band_in(arguments, case)
     folder, clock = arguments.out or Path(f"{case.name}-sweep"), Clock()
     comm = start_petsc(arguments.petsc)
     if count is not None and count > size_of(comm):  # a job may be requeued on fewer ranks
         warn(f"there are fewer ranks than {count} groups, so each rank is one")
         count = size_of(comm)
     with clock.phase("assembly"):
+        case = case_in(arguments, case)
         parametric = bool(case.parameters())  # this runs a Python case
     if parametric:
         from polesweep.cli import family
@@ -109,23 +116,27 @@ def run(arguments: Namespace) -> int:
         team = groups.Groups(problem.comm, comm)
         goal, ranks = (*plan["band"], plan["tol"]), ranks_text(team)
         log.info("sweeping %g to %g, to a tolerance of %g: %s on %s", *goal, size, ranks)
-        surrogate = _swept(problem, comm, plan, folder)
+        bar.aim_at(plan["tol"])
+        surrogate, error = _swept(problem, comm, plan, folder), None
+        with clock.phase("mesh_error"):
+            if team.index == 0:
+                error = estimated(problem, lambda: surrogate, arguments.mesh_error)
+            error = from_root(comm, error)
+        core, fields = parts_of(surrogate)
+        surrogate = Surrogate(core := replace(core, mesh_error=known(error)), fields)
         with clock.phase("output"), limited_threads(comm):
             if team.index == 0:
                 surrogate.save(folder / storage.FILE_NAME)
-                space = getattr(problem, "space", None)
-                write_results(surrogate, space, case.name, arguments.points, folder)
+            answers = on_root(comm, lambda: write_tables(surrogate, arguments.points, folder))
+            if team.index == 0:
+                write_report(surrogate, problem, case.name, arguments.points, folder)
         seconds = {"assembly": 0.0} | surrogate.stats["seconds"] | clock.seconds
-        text = summary.summary(
-            surrogate, case.source, size_of(comm), seconds | {"total": sum(seconds.values())}
+        facts = summary.facts_of(surrogate) | answers.facts
+        text = summary.as_text(
+            case, facts, size_of(comm), seconds | {"total": sum(seconds.values())}
         )
         on_root(comm, lambda: write_text(folder / summary.FILE_NAME, text))
-    say(_closing(surrogate, folder))
+    say(closing(core, answers, case))
+    say(verdict(surrogate, folder, mesh_lines(error)))
+    warn_if_large(error)
     return DONE if surrogate.converged else TOLERANCE_NOT_MET
-
-
-def _closing(surrogate: Surrogate, folder: Path) -> str:
-    lines = pole_lines(
-        "resonance", surrogate.poles(), parts_of(surrogate)[0].labels, "resonances.csv"
-    )
-    return "\n".join([*lines, "", verdict(surrogate, folder)])

@@ -24,7 +24,7 @@ from polesweep.reduced.model import Reduced
 from polesweep.solvers.solver import Solver
 from polesweep.support.arrays import Array, ratio, stack_wide
 from polesweep.support.clock import Clock
-from polesweep.support.progress import log
+from polesweep.support.progress import advance
 
 # With more matrices than this, the products with them outweigh a step's pass over the factors.
 # Steps of several vectors are faster on a room with 10 matrices, and slower on a membrane with 14.
@@ -284,7 +284,7 @@ class AffineEngine:
         shares = np.abs(weights) * total(system.comm, np.array(sizes))
         self._mass = system.operators[from_root(system.comm, shares.argmin())]
         if is_root(system.comm):
-            log.info("factorization %d at %.6g", self.solver.factorizations, mu)
+            advance(f"factorization {self.solver.factorizations} at {mu:.6g}")
         self._counts[tuple(weights)] = self.solver.inertia()
 
     def count(self, weights: Array, mu: float) -> int | None:

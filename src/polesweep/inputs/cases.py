@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +35,24 @@ class CaseFile:
     path: Path
     source: str  # what finds this case again, from any folder
     template: "Template"
+    fixed: dict[str, float] = field(default_factory=dict)  # parameters that keep one value
+    degree: int | None = None  # in place of the file's
+
+    def settable(self) -> list[str]:
+        return list(self.template.ranges)
+
+    def fixing(self, values: dict[str, float]) -> "CaseFile":
+        """With these parameters at one value each."""
+        fixed = self.fixed | values
+        return replace(self, template=type(self.template)(self.path, fixed), fixed=fixed)
+
+    def one_degree_higher(self) -> tuple[int, "CaseFile"]:
+        """The degree now, and the case at the next."""
+        if (keys := self.template.keys).physics == "matrices":
+            raise InputError(
+                f"{self.name} is made of matrices, so it has no mesh; leave out --mesh"
+            )
+        return keys.mesh.degree, replace(self, degree=keys.mesh.degree + 1)
 
     def settings(self) -> dict[str, Any]:
         """Those that the file gives."""
@@ -62,7 +80,7 @@ class CaseFile:
             with needing(f"the case {self.name}"):
                 from polesweep.inputs.case import on_mesh
 
-            return on_mesh.build(keys, comm, band)
+            return on_mesh.build(keys, comm, band, self.degree)
 
 
 Case = CaseFile | Module

@@ -9,7 +9,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -21,9 +21,10 @@ from polesweep.parallel.ranks import Comm, even_share, from_each
 from polesweep.parallel.stack import needing, petsc
 from polesweep.problem.fenics.compiling import guard_form_cache
 from polesweep.support.arrays import whole_number
-from polesweep.support.labels import Labels
+from polesweep.support.labels import Labels, Meaning
 
 _SETTINGS = ("band", "tol", "output_tol")
+_STARRED = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
 _FAMILY_SETTINGS = ("max_sweeps", "margin", "fields")
 
 
@@ -36,6 +37,7 @@ class BlackBox:
     comm: Comm
     source_digest: str
     convention: str | None = None
+    meanings: dict[str, Meaning] = field(default_factory=dict)
 
     def __call__(self, mu: Any) -> Any:
         """Collective. This rank's rows, or the distributed vector that has them."""
@@ -61,6 +63,7 @@ class Module:
     name: str
     path: Path
     source: str  # what finds this case again, from any folder
+    fixed: dict[str, float] = field(default_factory=dict)  # arguments of ``problem``
 
     @cached_property
     def names(self) -> dict[str, Any]:
@@ -81,15 +84,41 @@ class Module:
         keys = _SETTINGS + _FAMILY_SETTINGS * bool(self.parameters())
         return {key: self.names[key] for key in keys if key in self.names}
 
+    def _arguments(self) -> dict[str, inspect.Parameter]:
+        """Those of ``problem``, after the communicator."""
+        return dict(list(inspect.signature(self.names["problem"]).parameters.items())[1:])
+
+    def settable(self) -> list[str]:
+        named = [name for name, a in self._arguments().items() if a.kind not in _STARRED]
+        return list(dict.fromkeys([*self.parameters(), *named]))
+
+    def fixing(self, values: dict[str, float]) -> "Module":
+        """With these arguments at one value each. One whose default is an integer gets one."""
+        whole = [name for name, a in self._arguments().items() if type(a.default) is int]
+        values = {k: int(v) if k in whole and v == int(v) else v for k, v in values.items()}
+        other = replace(self, fixed=self.fixed | values)
+        vars(other)["names"] = self.names  # the file is run once
+        return other
+
+    def one_degree_higher(self) -> tuple[int, "Module"]:
+        """The degree now, and the case at the next."""
+        argument = self._arguments().get("degree")
+        if type(degree := self.fixed.get("degree", argument and argument.default)) is not int:
+            raise InputError(
+                f"problem() in {self.path} has no degree to raise; give it an argument such as "
+                "degree=2, and use that for its elements"
+            )
+        return degree, self.fixing({"degree": degree + 1})
+
     def parameters(self) -> dict[str, Any]:
         """Ranges for arguments of ``problem``. A file may have another use for the name."""
         given = self.names.get("parameters")
         if not isinstance(given, dict):
             return {}
         ranges = [name for name, ends in given.items() if isinstance(ends, tuple | list)]
-        arguments = list(inspect.signature(self.names["problem"]).parameters.values())[1:]
+        arguments = self._arguments().values()
         if any(a.name in ranges or a.kind is a.VAR_KEYWORD for a in arguments if ranges):
-            return given
+            return {name: ends for name, ends in given.items() if name not in self.fixed}
         if ranges and len(ranges) == len(given):
             message = f"problem() takes no argument {ranges[0]}, so parameters is not swept"
             warnings.warn(message, AccuracyWarning, stacklevel=2)
@@ -107,13 +136,15 @@ class Module:
 
         make = self.names["problem"]
         with self._blamed():
-            problem = make(comm, **(values or {}))
+            problem = make(comm, **self.fixed, **(values or {}))
         if isinstance(problem, Problem):
             with self._blamed():
                 system = system_of(problem, needs_load=False, band=band)
             if convention := self._convention():
                 conjugate = Labels.of_convention(convention).conjugate
                 system.labels = replace(system.labels, conjugate=conjugate)
+            meanings = system.labels.meanings | self._meanings(system.outputs.names)
+            system.labels = replace(system.labels, meanings=meanings)
             # The user's functions of frequency run later, in the sweep.
             for thetas in (system.thetas, system.load_thetas):
                 thetas[:] = [t if isinstance(t, Known) else self._blamed()(t) for t in thetas]
@@ -136,7 +167,21 @@ class Module:
         }
         # A sample at which the operator is singular gets moved, and is no fault of the file.
         function = self._blamed(np.linalg.LinAlgError)(problem)
-        return BlackBox(function, entries, comm, self._digest(), self._convention())
+        meanings = self._meanings(tuple(entries))
+        return BlackBox(function, entries, comm, self._digest(), self._convention(), meanings)
+
+    def _meanings(self, outputs: tuple[str, ...]) -> dict[str, Meaning]:
+        """From ``output_units``: one unit for all outputs, or a dict with that of each."""
+        given = self.names.get("output_units", {})
+        units = dict.fromkeys(outputs, given) if isinstance(given, str) else given
+        if not isinstance(units, dict) or not all(
+            name in outputs and isinstance(unit, str) for name, unit in units.items()
+        ):
+            raise InputError(
+                f'output_units in {self.path} must be a unit, such as "m", or a dict of units for '
+                f"some of the outputs {list(outputs)}"
+            )
+        return {name: Meaning(unit=" ".join(unit.split())) for name, unit in units.items()}
 
     def _convention(self) -> str | None:
         """A file may have another use for the name."""
@@ -146,12 +191,15 @@ class Module:
     def _digest(self) -> str:
         """Of the file's code, less its comments and the settings of the sweep."""
 
+        unread = (*_SETTINGS, "outputs", "output_units")
+
         def is_setting(node: ast.stmt) -> bool:
             targets = node.targets if isinstance(node, ast.Assign) else [None]
-            return all(getattr(target, "id", None) in (*_SETTINGS, "outputs") for target in targets)
+            return all(getattr(target, "id", None) in unread for target in targets)
 
         code = [node for node in ast.parse(self.path.read_bytes()).body if not is_setting(node)]
-        return hashlib.sha256("\n".join(map(ast.unparse, code)).encode()).hexdigest()
+        lines = [*map(ast.unparse, code), *map(repr, sorted(self.fixed.items()))]
+        return hashlib.sha256("\n".join(lines).encode()).hexdigest()
 
     @contextmanager
     def _blamed(self, *passing: type[Exception]) -> Iterator[None]:

@@ -17,7 +17,7 @@ from polesweep.mesh.groups import metres
 from polesweep.mesh.model import Contents, Model, model_of
 
 STEP = (".step", ".stp")
-_GEOMETRY = (".geo", *STEP)
+GEOMETRY = (".geo", *STEP)
 _XDMF = (".xdmf", ".xmf")
 _FINISHED = {
     ".msh": gmsh_files.read_msh,
@@ -41,7 +41,7 @@ def read_model(
     if order not in (None, 1, 2):
         raise InputError(f"the order of the cells must be 1 or 2, not {order!r}")
     check_files(paths)
-    if size is not None and paths[0].suffix.lower() not in _GEOMETRY:
+    if size is not None and paths[0].suffix.lower() not in GEOMETRY:
         raise InputError(
             f"{paths[0]} is a finished mesh, whose element size cannot change; leave the size "
             "out, or give a .geo or STEP file"
@@ -66,7 +66,7 @@ def read_model(
 
 
 def check_files(paths: list[Path]) -> None:
-    suffixes = [*_GEOMETRY, *_XDMF, *_FINISHED]
+    suffixes = [*GEOMETRY, *_XDMF, *_FINISHED]
     if not paths:
         raise InputError("the list of mesh files is empty; give one")
     for path in paths:

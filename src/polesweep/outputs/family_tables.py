@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from polesweep.outputs.tables import as_csv, damping_ratios
+from polesweep.outputs.columns import Column, as_table, cartesian, polar, with_frequencies
+from polesweep.outputs.tables import pole_columns
 from polesweep.support.arrays import Array
 from polesweep.support.labels import Labels, Reading
 
@@ -37,39 +38,38 @@ class Labelled:
     def middle(self) -> dict[str, float]:
         return {name: float(spread(*ends, 3)[1]) for name, ends in self.family.parameters.items()}
 
-    def curves(self, design: "Design", points: Array) -> Iterator[tuple[str, Array, Reading]]:
-        """Each output, with a curve for each load case."""
+    def _curves(self, design: "Design", points: Array) -> Iterator[tuple[str, Array, str]]:
         names = self.family.output_names
         values = np.atleast_3d(design.outputs(points)) if names else np.zeros(0)
         for i, name in enumerate(names):
             for j, case in enumerate([f"_{case}" for case in self.cases] or [""]):
-                yield name + case, values[:, i, j], self.labels.reading(name)
+                yield name + case, values[:, i, j], name
 
-    def _in_hertz(self, points: Array) -> Array:
-        return points / (2 * np.pi) if self.labels.wavenumber else points
+    def curves(self, design: "Design", points: Array) -> Iterator[tuple[str, Array, Reading]]:
+        """Each output, with a curve for each load case."""
+        for name, values, output in self._curves(design, points):
+            yield name, values, self.labels.reading(output)
 
-    def _table(self, designs: Array, points: Array, columns: list[tuple[str, Array]]) -> str:
-        columns = [("frequency_hz", self._in_hertz(points)), *columns]
-        columns += [("wavenumber", points)] * self.labels.wavenumber
-        names, values = zip(*columns, strict=True)
-        rows = np.column_stack([designs, *values]).tolist()
-        return as_csv([*self.family.parameters, *names], rows)
+    def _designs(self, designs: list[dict[str, float]], counts: list[int]) -> list[Column]:
+        return [
+            Column(
+                name,
+                np.repeat([float(each[name]) for each in designs], counts),
+                self.units.get(name),
+            )
+            for name in self.family.parameters
+        ]
 
-    def _row(self, values: dict[str, float]) -> list[float]:
-        return [values[name] for name in self.family.parameters]
-
-    def response_table(self, values: dict[str, float], points: Array) -> str:
-        columns = []
-        for name, curve, reading in self.curves(self.family.at(**values), points):
-            columns += [(f"{name}_re", curve.real), (f"{name}_im", curve.imag)]
-            columns += [(f"{name}_db", reading.level(curve))] * bool(reading.decibels)
-        return self._table(np.tile(self._row(values), (len(points), 1)), points, columns)
+    def response_columns(self, values: dict[str, float], points: Array) -> list[Column]:
+        curves = list(self._curves(self.family.at(**values), points))
+        parts = [column for curve in curves for column in cartesian(*curve, self.labels)]
+        return [
+            *self._designs([values], [len(points)]),
+            *with_frequencies(self.labels, points, parts),
+            *(column for curve in curves for column in polar(*curve, self.labels)),
+        ]
 
     def resonance_table(self, designs: list[dict[str, float]]) -> str:
         each = [self.family.at(**values).poles() for values in designs]
-        rows = np.repeat(list(map(self._row, designs)), list(map(len, each)), axis=0)
-        poles = np.concatenate(each)
-        natural = "natural_frequency_hz", self._in_hertz(np.abs(poles))
-        return self._table(
-            rows, poles.real, [("damping_ratio", damping_ratios(poles, self.labels)), natural]
-        )
+        poles = pole_columns(np.concatenate(each), self.labels)
+        return as_table(self._designs(designs, list(map(len, each))) + poles)

@@ -1,26 +1,27 @@
-"""The CSV tables of a sweep."""
+"""The CSV tables of a sweep. A released column keeps its place, so a new one goes last."""
 
-import csv
-import io
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from polesweep.outputs import spectra
+from polesweep.outputs.columns import (
+    Column,
+    as_csv,
+    as_table,
+    cartesian,
+    in_hertz,
+    polar,
+    with_frequencies,
+)
 from polesweep.rational.regions import UNDAMPED
 from polesweep.support.arrays import Array
-from polesweep.support.labels import Labels, Reading
+from polesweep.support.labels import Labels
+from polesweep.support.mesh_error import MeshError
 from polesweep.surrogate.curves import load_names, real_band, with_peaks
+from polesweep.surrogate.parts import Core
+from polesweep.surrogate.peaks import Peak
 from polesweep.surrogate.result import Surrogate, parts_of
-
-
-def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    # A spreadsheet would run a name that starts like a formula.
-    writer.writerow("'" + name if name.lstrip()[:1] in "=+-@" else name for name in header)
-    writer.writerows(rows)
-    return text.getvalue()
 
 
 def refined_grid(surrogate: Surrogate, count: int) -> Array:
@@ -29,59 +30,33 @@ def refined_grid(surrogate: Surrogate, count: int) -> Array:
     return with_peaks(core, np.linspace(*real_band(core), count))
 
 
-def curves(surrogate: Surrogate, points: Array) -> Iterator[tuple[str, Array, Reading]]:
-    """Each output, with a curve for each load case."""
-    labels, cases = parts_of(surrogate)[0].labels, _cases(surrogate)
-    values = np.atleast_3d(surrogate.outputs(points)) if surrogate.output_names else np.zeros(0)
-    for i, name in enumerate(surrogate.output_names):
-        for j, case in enumerate(cases):
-            yield name + case, values[:, i, j], labels.reading(name)
-
-
-def norms(surrogate: Surrogate, points: Array) -> dict[str, Array]:
-    columns = surrogate.norm(points).reshape(len(points), -1).T
-    return {
-        f"energy_norm{case}": column
-        for case, column in zip(_cases(surrogate), columns, strict=True)
-    }
-
-
-def _cases(surrogate: Surrogate) -> list[str]:
-    """The ending of each load case's columns."""
-    core = parts_of(surrogate)[0]
-    return [f"_{name}" for name in load_names(core)] if core.several_loads else [""]
-
-
-def _in_hertz(labels: Labels, points: Array) -> Array:
-    """A wavenumber has the frequency of a wave that travels at 1 m/s."""
-    return points / (2 * np.pi) if labels.wavenumber else points
-
-
-def _table(labels: Labels, points: Array, columns: list[tuple[str, Array]]) -> str:
-    columns = [("frequency_hz", _in_hertz(labels, points)), *columns]
-    if labels.wavenumber:
-        columns.append(("wavenumber", points))
-    names, values = zip(*columns, strict=True)
-    return as_csv(names, zip(*(column.tolist() for column in values), strict=True))
+def response_columns(surrogate: Surrogate, points: Array) -> list[Column]:
+    core, outputs = parts_of(surrogate)[0], surrogate.output_names
+    cases = [f"_{name}" for name in load_names(core)] if core.several_loads else [""]
+    names = [(output + case, output) for output in outputs for case in cases]
+    values, errors = (
+        method(points).reshape(len(points), -1).T if outputs else np.zeros(0)
+        for method in (surrogate.outputs, surrogate.output_error_estimate)
+    )
+    curves = [
+        (name, own, output, core.labels) for (name, output), own in zip(names, values, strict=True)
+    ]
+    norms = surrogate.norm(points).reshape(len(points), -1).T
+    columns = [
+        *(column for curve in curves for column in cartesian(*curve)),
+        *(Column(f"energy_norm{case}", own, None) for case, own in zip(cases, norms, strict=True)),
+        Column("error_estimate", surrogate.error_estimate(points)),
+        *(Column(f"{name}_error", own) for (name, _), own in zip(names, errors, strict=True)),
+    ]
+    return [
+        *with_frequencies(core.labels, points, columns),
+        *(column for curve in curves for column in polar(*curve)),
+        *map(Column._make, spectra.columns(core, points)),
+    ]
 
 
 def response_table(surrogate: Surrogate, points: Array) -> str:
-    columns = []
-    for name, values, reading in curves(surrogate, points):
-        columns += [(f"{name}_re", values.real), (f"{name}_im", values.imag)]
-        if reading.decibels:
-            columns.append((f"{name}_db", reading.level(values)))
-    columns += [
-        *norms(surrogate, points).items(),
-        ("error_estimate", surrogate.error_estimate(points)),
-    ]
-    if surrogate.output_names:
-        errors = np.atleast_3d(surrogate.output_error_estimate(points)).reshape(len(points), -1)
-        names = [
-            f"{name}{case}_error" for name in surrogate.output_names for case in _cases(surrogate)
-        ]
-        columns += zip(names, errors.T, strict=True)
-    return _table(parts_of(surrogate)[0].labels, points, columns)
+    return as_table(response_columns(surrogate, points))
 
 
 def damping_ratios(poles: Array, labels: Labels) -> Array:
@@ -89,18 +64,45 @@ def damping_ratios(poles: Array, labels: Labels) -> Array:
     return np.where(np.abs(ratios) <= UNDAMPED, 0, ratios)
 
 
-def _pole_table(poles: Array, labels: Labels, more: list[tuple[str, Array]]) -> str:
-    natural = _in_hertz(labels, np.abs(poles))
-    columns = [("damping_ratio", damping_ratios(poles, labels)), ("natural_frequency_hz", natural)]
-    return _table(labels, poles.real, columns + more)
+def pole_columns(
+    poles: Array, labels: Labels, more: Iterable[Column] = (), error: MeshError | None = None
+) -> list[Column]:
+    columns = [
+        Column("damping_ratio", damping_ratios(poles, labels)),
+        Column("natural_frequency_hz", in_hertz(labels, np.abs(poles)), "Hz"),
+        *more,
+    ]
+    last = [] if error is None else [Column("mesh_error", np.array(error.shifts))]
+    return with_frequencies(labels, poles.real, columns) + last
 
 
 def resonance_table(surrogate: Surrogate) -> str:
     core = parts_of(surrogate)[0]
     defects = core.approximation.defects
-    more = [] if defects is None else [("residual", defects)]
-    return _pole_table(surrogate.poles(), core.labels, more)
+    more = [] if defects is None else [Column("residual", defects)]
+    return as_table(pole_columns(surrogate.poles(), core.labels, more, core.mesh_error))
 
 
-def mode_table(poles: Array, rigid: Array, labels: Labels) -> str:
-    return _pole_table(poles, labels, [("rigid", rigid.astype(int))])
+def peak_table(core: Core, peaks: Sequence[Peak]) -> str:
+    """A cell is empty where a peak has no level or no place."""
+    labels, cases = core.labels, load_names(core)
+    header = ["output", "load_case", "frequency_hz", "magnitude", "unit", "level_db", "at_band_end"]
+    rows = [
+        [
+            peak.output,
+            cases[peak.load],
+            float(in_hertz(labels, np.array(peak.frequency))),
+            peak.magnitude,
+            labels.meaning(peak.output).unit,
+            peak.level,
+            int(peak.at_end),
+            *[*(peak.place or ()), None, None, None][:3],
+            *[peak.frequency] * labels.wavenumber,
+        ]
+        for peak in peaks
+    ]
+    return as_csv([*header, "x_m", "y_m", "z_m", *["wavenumber"] * labels.wavenumber], rows)
+
+
+def _pole_table(poles: Array, labels: Labels, more: list[tuple[str, Array]]) -> str:
+    return as_table(pole_columns(poles, labels, [Column(*each) for each in more]))

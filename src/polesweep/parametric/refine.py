@@ -11,7 +11,7 @@ from polesweep.parametric.box import Box
 from polesweep.parametric.sample import Sample
 from polesweep.rational.regions import Segment
 from polesweep.support.arrays import Array
-from polesweep.support.progress import log
+from polesweep.support.progress import advance
 
 # From the values of the parameters at some points to a record for each, in the same order.
 Batch = Callable[[list[dict[str, float]]], list[Sample]]
@@ -106,7 +106,8 @@ class _Run:
         for node, sample in zip(nodes, samples, strict=True):
             self.misses[node] = self.miss(place(node), sample)
             self.atlas = self.atlas.joined(place(node), sample)
-            log.info("sample %d was predicted to %.1e", len(self.misses), self.misses[node])
+            miss = self.misses[node]
+            advance(f"sample {len(self.misses)} was predicted to {miss:.1e}", error=miss)
         return np.array([self.misses[node] for node in nodes])
 
     def miss(self, point: Array, sample: Sample) -> float:

@@ -47,13 +47,15 @@ _REMESHED = (
     "or refine them all"
 )
 
+DEFAULT_TOL = 1e-3
+
 
 def sweep_parametric(
     make_problem: Callable[..., "Problem"],
     band: tuple[float, float],
     parameters: Mapping[str, tuple[float, float]] | Box,
     *,
-    tol: float = 1e-3,
+    tol: float = DEFAULT_TOL,
     max_sweeps: int | None = None,
     margin: float = 0.4,
     fields: bool = True,

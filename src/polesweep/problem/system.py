@@ -13,6 +13,7 @@ from polesweep.parallel.ranks import from_each, together, total
 from polesweep.parallel.stack import petsc
 from polesweep.problem import coefficients, kinds, lifting, operands
 from polesweep.problem.coefficients import Power, Theta
+from polesweep.problem.combinations import Combination
 from polesweep.problem.functionals import Functionals
 from polesweep.problem.generators import generators
 from polesweep.problem.layout import Layout
@@ -46,6 +47,7 @@ class System:
             for index, (theta, operand) in enumerate(operators)
             if not kinds.is_absent(operand)
         ]
+        self.forms = _forms(named)
         self.absorbing = np.zeros(layout.count, dtype=bool)  # the own rows of an absorbing layer
         if petsc() is not None:
             petsc().garbage_cleanup(self.comm)  # frees the matrices of problems that are gone
@@ -177,6 +179,17 @@ class System:
         """One over each row's size: it gives every row of a residual the same units."""
         sizes = np.abs(self.weights(mu)) @ [operator.sizes for operator in self.operators]
         return 1 / np.where(sizes > 0, sizes, np.inf)
+
+
+def _forms(named: list[tuple[str, Theta, Any]]) -> list[tuple[Theta, complex, Any]] | None:
+    """The operator as a sum of multiples of UFL forms, if it is one."""
+    found = []
+    for _, theta, operand in named:
+        if isinstance(operand, Combination):
+            found += [(theta, factor, shared.form) for factor, shared in operand.parts]
+        else:
+            found.append((theta, 1, operand))
+    return found if all(hasattr(form, "integrals_by_type") for *_, form in found) else None
 
 
 def checked_norm(matrix: Matrix, name: str) -> Matrix:

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from polesweep.outputs.tables import as_csv
+from polesweep.outputs.columns import as_csv
 from polesweep.support.files import replacing, write_text
 
 # Okabe and Ito's colours, which readers with any kind of colour vision can tell apart.

@@ -7,15 +7,28 @@ WARNING_LEVEL = 0.01  # a larger error of a frequency gets a warning
 
 @dataclass(frozen=True)
 class MeshError:
-    """Errors are relative to the converged frequency, and positive where the mesh is too stiff."""
+    """The estimated error of a model's frequencies that is due to its mesh.
 
-    worst: float  # the largest of any frequency in the band
-    shifts: list[float]  # of each resonance, by ascending frequency
-    cells_per_wavelength: float | None = None  # at the top of the band, where they are fewest
-    advice: str | None = None  # a sentence on which size or degree to try
+    It comes from `mesh_error`. Each error is ``f / f_converged - 1``.
+
+    Attributes:
+        worst: The largest error of a frequency in the band.
+        shifts: The error of each of the result's ``poles()``.
+        cells_per_wavelength: At the top of the band, if there are few resonances; otherwise None.
+        advice: If `worst` is above 1 %, a sentence on which size or degree to try; otherwise None.
+        missing: The frequency of a resonance above the band that a converged mesh would have in
+            it, or None.
+    """
+
+    worst: float
+    shifts: list[float]
+    cells_per_wavelength: float | None = None
+    advice: str | None = None
+    missing: float | None = None
 
     @property
     def is_large(self) -> bool:
+        """Whether `worst` is above 1 %."""
         return self.worst > WARNING_LEVEL
 
 

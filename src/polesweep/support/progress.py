@@ -18,6 +18,16 @@ def quiet() -> Iterator[None]:
         log.setLevel(level)
 
 
+def advance(
+    text: str, done: float | None = None, error: float | None = None, level: int = logging.INFO
+) -> None:
+    """A line that the next one outdates, so that a terminal may show it beside a progress bar.
+
+    The bar follows the share that is ``done``, or the ``error`` on its way to the tolerance.
+    """
+    log.log(level, "%s", text, extra={"progress": (done, error)})
+
+
 _EVERY = 10  # steps between two lines
 _LONG = 50  # steps, after which a sweep with no correct digit is worth a word
 
@@ -27,8 +37,8 @@ def report_step(step: int, kind: str, error: float, is_local: bool = False) -> N
 
     Steps that are local serve one part of the band at a time, so the worst error falls late.
     """
-    if step and step % _EVERY == 0:
-        log.info("step %d: %s %.0e", step, kind, min(error, 1))
+    level = logging.INFO if step and step % _EVERY == 0 else logging.DEBUG
+    advance(f"step {step}: {kind} {min(error, 1):.0e}", error=error, level=level)
     if step == _LONG and error >= 1 and not is_local:
         log.info(
             "the band seems to hold a great many resonances. If you expect few, check the units of "

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from polesweep.errors import InputError
 from polesweep.support.arrays import Array
 from polesweep.surrogate.curves import Curve, dense_grid
 from polesweep.surrogate.parts import Core
+from polesweep.surrogate.result import Surrogate, parts_of
 
 _REFINEMENTS = 4  # each shrinks the bracket eightfold, and the parabola's error far more
 
@@ -25,6 +27,7 @@ class Peak:
             transmission loss are those of its level.
         place: For an output that is the largest over a region, where it is, in metres.
         at_end: Whether it is an end of the band, towards which the curve rises.
+        unit: That of the magnitude; "" for a pure number, and None where it is not known.
     """
 
     output: str
@@ -34,6 +37,7 @@ class Peak:
     level: float | None = None
     place: tuple[float, ...] | None = None
     at_end: bool = False
+    unit: str | None = None
 
 
 def _vertices(points: Array, heights: Array) -> Array:
@@ -100,6 +104,7 @@ def peaks_of(core: Core, output: int, load: int, points: Array | None = None) ->
                 float(reading.level(magnitude)) if reading.decibels else None,
                 curve.place(beside),
                 index >= len(tops),
+                core.labels.meaning(name).unit,
             )
             for index, (frequency, magnitude, beside) in enumerate(found)
         ),
@@ -132,3 +137,28 @@ def all_peaks(core: Core) -> list[Peak]:
         for load in loads
         for peak in peaks_of(core, output, load, points)
     ]
+
+
+def peaks(surrogate: Surrogate) -> list[Peak]:
+    """The local maxima of each output, however sharp, and an end of the band where it is highest.
+
+    Args:
+        surrogate: A sweep over a real band.
+
+    Returns:
+        Each `Peak`: by output, then by load case, then by frequency.
+
+    Raises:
+        InputError: The problem has no outputs, or the band is a disk.
+
+    Example:
+        >>> import numpy as np, polesweep as ps
+        >>> terms = [np.eye(1), 0.02j * np.eye(1), -np.eye(1)]
+        >>> problem = ps.Problem.polynomial(terms, np.ones(1), outputs={"u": np.ones(1)})
+        >>> (peak,) = ps.peaks(ps.sweep(problem, (0.5, 2)))
+        >>> round(peak.frequency, 4), round(peak.magnitude, 2)
+        (0.9999, 50.0)
+    """
+    if not parts_of(surrogate)[0].output_names:
+        raise InputError("the problem has no outputs; give it some with outputs=")
+    return all_peaks(parts_of(surrogate)[0])

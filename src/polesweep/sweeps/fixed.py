@@ -16,7 +16,7 @@ from polesweep.reduced import resonances
 from polesweep.reduced.estimator import disagreement
 from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array, stack_wide
-from polesweep.support.progress import log
+from polesweep.support.progress import advance
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps.goal import Goal
 from polesweep.sweeps.sampler import Sampler
@@ -41,7 +41,7 @@ def fixed(
         mu, fresh = points.dtype.type(plain(wanted[0])), not engine.ledger.has(wanted)
         sampler.at(mu, wanted[1])
         if fresh:
-            log.info("sample %d of %d at %s", number, len(samples), f"{mu:.6g}")
+            advance(f"sample {number} of {len(samples)} at {mu:.6g}", number / len(samples))
     nodes, snapshots = np.array(sampler.points), stack_wide(sampler.snapshots)
     function = join([region], [variant.build(nodes, snapshots, region)])
     if goal is not None:

@@ -14,7 +14,7 @@ from polesweep.rational.regions import BLIND_RADIUS, Region, Segment, check_poin
 from polesweep.reduced import resonances
 from polesweep.reduced.estimator import disagreement
 from polesweep.support.arrays import Array, ratio, relative_distance, stack_wide
-from polesweep.support.progress import log
+from polesweep.support.progress import advance
 from polesweep.support.stalling import PATIENCE, stalled
 from polesweep.surrogate.parts import Approximation
 from polesweep.sweeps.sampler import Sampler
@@ -84,12 +84,8 @@ class _Part:
         mu = sampler.near(mu)
         predicted = self.interpolants[-1](np.array([mu]))
         self.misses.append(float(relative_distance(predicted, sampler.snapshots[-1][None])[0]))
-        log.info(
-            "sample %d at %s was predicted to %.1e",
-            len(sampler.points),
-            f"{mu:.6g}",
-            self.misses[-1],
-        )
+        miss = self.misses[-1]
+        advance(f"sample {len(sampler.points)} at {mu:.6g} was predicted to {miss:.1e}", error=miss)
         self.members.append(len(sampler.points) - 1)
         self.refit(sampler, len(self.members))
         return self.misses[-1]

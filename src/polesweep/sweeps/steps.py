@@ -11,7 +11,7 @@ from polesweep.errors import SampleFailure
 from polesweep.rational.regions import Region
 from polesweep.reduced.solver import ReducedSolver
 from polesweep.support.arrays import Array
-from polesweep.support.progress import log, report_step
+from polesweep.support.progress import advance, report_step
 from polesweep.support.stalling import PATIENCE, SMALL, stalled
 from polesweep.sweeps import steering
 from polesweep.sweeps.sampler import aside
@@ -159,4 +159,4 @@ class Steps:
             self._engine.factor(aside(shift, self._region, error))
         self._shifts.append(shift)
         self._age, watch.left = 0, [steering.work(watch.excess)]
-        log.info("factorization %d at %s", self._engine.solver.factorizations, f"{shift:.6g}")
+        advance(f"factorization {self._engine.solver.factorizations} at {shift:.6g}")

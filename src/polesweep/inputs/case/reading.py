@@ -27,20 +27,23 @@ _PHYSICS: dict[str, type[Keys]] = {
 class Template:
     """A case file, read once. With parameters, it is checked at both ends of their ranges."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, fixed: Mapping[str, float] | None = None) -> None:
+        """The parameters that are ``fixed`` keep their values, and lose their ranges."""
+        self._fixed = dict(fixed or {})
         self._folder, self._data = path.resolve().parent, read_toml(path)
         with blaming(path):
             with blaming(place("parameters")):
                 table = peek(self._data, "parameters")
-                self.ranges = {} if table is None else ranges(table)
+                self._declared = {} if table is None else ranges(table)
+            self.ranges = {k: each for k, each in self._declared.items() if k not in self._fixed}
             self.keys = self.at({name: each.lo for name, each in self.ranges.items()})
             if self.ranges:
                 self.at({name: each.hi for name, each in self.ranges.items()})
 
     def at(self, values: Mapping[str, float]) -> Keys:
-        data = self._data
-        if self.ranges:
-            data = filled(data, {name: self.ranges[name].written(values[name]) for name in values})
+        data, given = self._data, {**values, **self._fixed}
+        if self._declared:
+            data = filled(data, {name: self._declared[name].written(given[name]) for name in given})
         if (word := peek(data, "physics")) is None:
             raise InputError(
                 f"physics is missing; put it at the top, as one of {', '.join(_PHYSICS)}"

@@ -29,6 +29,13 @@ _TO_VTK = {
     "hexahedron20": _HEX20,
     "hexahedron27": [*_HEX20, 22, 23, 21, 24, 20, 25, 26],
 }
+_SIZE_NOTES = {
+    "none": "the size has no effect: the mesh is the same without it. Either the geometry fixes "
+    "the number of cells (Transfinite, Layers), or its cells are smaller already; refine it there, "
+    "give a smaller size, or raise the degree",
+    "some": "the size has no effect on some edges, whose number of cells the geometry fixes "
+    "(Transfinite, Layers); refine those there, or raise the degree",
+}
 
 
 def read_geo(
@@ -117,10 +124,11 @@ def _loaded(path: Path) -> Contents:
             )
         nodes = piece.reshape(own.shape)[:, _TO_VTK.get(kind, slice(None))]
         blocks += [Block(kind, nodes, *label) for label in labels or [(None, None)]]
+    notes = [_SIZE_NOTES[index["effect"]]] if index.get("effect") in _SIZE_NOTES else []
     # With no groups gmsh saves all that it meshed, so a bare surface is a leftover of the CAD.
     grouped = any(block.number for block in blocks)
     if not index["empty"] or not (grouped or index["dimension"] == 3):
-        return Contents(points, blocks)
+        return Contents(points, blocks, notes)
     shape = SHAPES[index["dimension"]]
     gap = (
         f"it has no cells in {shape} {', '.join(map(str, index['empty'][:10]))}. gmsh saves only "
@@ -130,7 +138,7 @@ def _loaded(path: Path) -> Contents:
     if all(block.dimension < index["dimension"] for block in blocks):
         raise InputError(f"{gap}; shells are not supported")
     # Leaving a body out is also how one meshes the air around it.
-    return Contents(points, blocks, [gap])
+    return Contents(points, blocks, [gap, *notes])
 
 
 def _gmsh_version() -> str:

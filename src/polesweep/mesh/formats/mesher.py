@@ -10,6 +10,7 @@ import math
 import sys
 import tempfile
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ import numpy as np
 Labels = dict[tuple[int, int], list[tuple[str | None, int]]]
 
 _MOST_CELLS = 1e9  # in the bounding box
+_LONGEST_EDGE = 1.5  # gmsh divides a free curve into edges of at most about the size
 
 
 def _physical_groups(model: Any) -> Labels:
@@ -89,7 +91,29 @@ def _generate(gmsh: Any, size: float, order: int) -> None:
             model.mesh.optimize("HighOrder")  # curving has turned some cells inside out
 
 
-def _save(model: Any, labels: Labels, target: str) -> None:
+def _count(model: Any, dimension: int) -> int:
+    return sum(map(len, model.mesh.getElements(dimension)[1]))
+
+
+def _effect_of_size(gmsh: Any, size: float, own_limit: float) -> str:
+    """Whether the size had "all", "some" or "none" of its effect. It clears the mesh."""
+    model, top = gmsh.model, gmsh.model.getDimension()
+    lines = model.mesh.getElements(1)[1]
+    longest = max(
+        (model.mesh.getElementQualities(tags, "maxEdge").max() for tags in lines), default=0
+    )
+    counts = {dimension: _count(model, dimension) for dimension in (1, top)}
+    gmsh.option.setNumber("Mesh.MeshSizeMax", own_limit)
+    model.mesh.clear()
+    for dimension, count in counts.items():  # the curves are quick, and nearly always tell
+        model.mesh.generate(dimension)
+        if _count(model, dimension) != count:
+            return "some" if longest > _LONGEST_EDGE * size else "all"
+    return "none"
+
+
+def _contents(model: Any, labels: Labels) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The index and the arrays."""
     blocks: list[Any] = []
     arrays, empty = {}, []
     top = model.getDimension()
@@ -104,9 +128,7 @@ def _save(model: Any, labels: Labels, target: str) -> None:
             blocks.append((int(element_type), own))
     tags, points, _ = model.mesh.getNodes()
     arrays |= {"tags": tags.astype(np.int64), "points": points.reshape(-1, 3)}
-    index = {"blocks": blocks, "dimension": top, "empty": empty}
-    with Path(target).open("wb") as file:
-        np.savez(file, index=json.dumps(index), **arrays)
+    return {"blocks": blocks, "dimension": top, "empty": empty}, arrays
 
 
 def main(source: str, target: str, size: str, order: str) -> None:
@@ -122,9 +144,15 @@ def main(source: str, target: str, size: str, order: str) -> None:
         labels = _physical_groups(gmsh.model)
     else:
         labels = _import_step(gmsh, source)
+    own_limit = gmsh.option.getNumber("Mesh.MeshSizeMax")
     if suffix != ".msh":
         _generate(gmsh, float(size), int(order))
-    _save(gmsh.model, labels, target)
+    index, arrays = _contents(gmsh.model, labels)
+    if float(size) and gmsh.model.getDimension() > 0:
+        with suppress(Exception):  # a geometry may not mesh without the size, which then counts
+            index["effect"] = _effect_of_size(gmsh, float(size), own_limit)
+    with Path(target).open("wb") as file:
+        np.savez(file, index=json.dumps(index), **arrays)
 
 
 if __name__ == "__main__":

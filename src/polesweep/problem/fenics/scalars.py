@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx import default_scalar_type, fem
-from ufl.algorithms import extract_type
+from ufl.algorithms import extract_coefficients, extract_type
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.map_integrands import map_integrands
 from ufl.classes import (
@@ -22,6 +22,7 @@ from ufl.classes import (
     ComplexValue,
     Condition,
     Conj,
+    Constant,
     Imag,
     IntValue,
     Label,
@@ -63,6 +64,14 @@ def compiled(form: Any, name: str = "a form", entity_maps: Any = None, real: boo
         form = _with_copies(form, narrow, np.complex128)[0]
     require_compilable(form, name, entity_maps, complex_mode=not real)
     return fem.form(form, dtype=np.float64 if real else np.complex128, entity_maps=entity_maps)
+
+
+def expression(operand: Any, points: Array) -> Any:
+    """Collective. A UFL expression at these points of the reference cell, in complex arithmetic."""
+    data = [*extract_coefficients(operand), *extract_type(operand, Constant)]
+    narrow = [each for each in data if not np.iscomplexobj(_values(each))]
+    operand = _with_copies(operand, narrow, np.complex128)[0]
+    return fem.Expression(operand, points, dtype=np.complex128)
 
 
 def compiled_once(form: Any, comm: Comm, name: str, entity_maps: Any) -> Any:

@@ -1,0 +1,91 @@
+"""Which resonance, and which peak, of one sweep is which of another on the same cells."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from dolfinx.mesh import compute_midpoints
+from scipy.optimize import linear_sum_assignment
+
+from polesweep.analysis.discretization.estimate import strongest
+from polesweep.parallel.ranks import from_each, from_root
+from polesweep.problem.fenics.naming import cell_numbers
+from polesweep.support.arrays import Array, ratio
+from polesweep.surrogate.peaks import Peak
+from polesweep.surrogate.result import Surrogate, parts_of, residue_coordinates
+
+_MOST_CELLS = 1000  # at which the modes are compared
+# Two modes are the same from this correlation up. A double mode that splits leaves each half 0.5.
+_SAME_SHAPE = 0.3
+_NEAR = 0.05  # a peak this near, relatively, to where another should have moved is that peak
+
+
+def _fields(function: Any) -> Iterator[Any]:
+    if isinstance(function, tuple):
+        for part in function:
+            yield from _fields(part)
+    elif function.function_space.ufl_element().is_mixed:
+        yield from _fields(function.split())
+    else:
+        yield function
+
+
+def _sampled(field: Any) -> Array:
+    """Collective. Its values at the centres of some cells, which any partition orders alike."""
+    mesh = field.function_space.mesh
+    numbers, dimension = cell_numbers(mesh), mesh.topology.dim
+    stride = mesh.topology.index_map(dimension).size_global // _MOST_CELLS + 1
+    cells = np.flatnonzero(numbers % stride == 0).astype(np.int32)
+    mesh.topology.create_connectivity(dimension, dimension)
+    values = np.zeros((len(cells), int(np.prod(field.ufl_shape))), dtype=complex)
+    if len(cells):
+        values[:] = field.eval(compute_midpoints(mesh, dimension, cells), cells)
+    names, rows = map(
+        np.concatenate, zip(*from_each(mesh.comm, (numbers[cells], values)), strict=True)
+    )
+    return rows[np.argsort(names)].ravel()
+
+
+def _shapes(surrogate: Surrogate) -> list[Array]:
+    """Collective. For each field, a row for each mode. The mean mode has a norm of 1."""
+    fields, found = parts_of(surrogate)[1], []
+    assert fields.function is not None
+    for residue in from_root(fields.comm, strongest(residue_coordinates(surrogate))):
+        mode = fields.function(fields.expand(residue / np.linalg.norm(residue)))
+        found.append([_sampled(field) for field in _fields(mode)])
+    return [np.array(rows) for rows in zip(*found, strict=True)]
+
+
+def matched_modes(first: Surrogate, second: Surrogate) -> list[tuple[int, int]]:
+    """Collective. Pairs of indices of `Surrogate.poles`, since modes may change their order.
+
+    The measure is the modal assurance criterion; see Allemang, The modal assurance criterion:
+    twenty years of use and abuse, Sound and Vibration 37 (2003).
+    """
+    if not len(first.poles()) or not len(second.poles()):
+        return []
+    ours, theirs = (
+        np.hstack([rows * ratio(1, np.linalg.norm(rows)) for rows in _shapes(each) if rows.any()])
+        for each in (first, second)
+    )
+    sizes = np.outer(np.linalg.norm(ours, axis=1), np.linalg.norm(theirs, axis=1))
+    assurance = ratio(np.abs(ours.conj() @ theirs.T), sizes) ** 2
+    pairs = zip(*linear_sum_assignment(assurance, maximize=True), strict=True)
+    return [(int(i), int(j)) for i, j in pairs if assurance[i, j] > _SAME_SHAPE]
+
+
+def matched_peaks(
+    before: list[Peak], after: list[Peak], moves: Array
+) -> list[tuple[Peak | None, Peak | None]]:
+    """A peak moves as the nearest resonance does. ``moves`` has each one's old and new pole."""
+    left, pairs = list(after), list[tuple[Peak | None, Peak | None]]()
+    for peak in before:
+        target = peak.frequency
+        if len(moves) and not peak.at_end:
+            old, new = moves[np.abs(moves[:, 0] - target).argmin()].real
+            target *= new / old
+        near = [each for each in left if abs(each.frequency - target) <= _NEAR * target]
+        other = min(near, key=lambda each: abs(each.frequency - target), default=None)
+        left = [each for each in left if each is not other]
+        pairs.append((peak, other))
+    return pairs + [(None, peak) for peak in left]

@@ -1,0 +1,82 @@
+"""The residuals of modes in the space of one degree higher. Every function is collective."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from polesweep.analysis.discretization import elements as local
+from polesweep.analysis.discretization.coefficients import GRADIENT, Coefficients
+from polesweep.analysis.discretization.elements import Elements
+from polesweep.problem.system import System
+from polesweep.support.arrays import Array
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """Ghosts are included."""
+
+    modes: Array  # as `Elements.spread` gives them
+    values: Array  # (fine unknowns, modes); zero in the rows that are held
+    diagonal: Array  # of the stiffness; infinite in the rows that are held
+    cells_at_node: Array
+    energies: Array  # each own cell's strain energy, summed over the modes
+
+
+def _held(system: System, elements: Elements, coefficients: Coefficients) -> Array:
+    """The fine unknowns whose residual is not known: at supports, boundary terms and layers."""
+    coarse = system.absorbing.astype(float)
+    coarse[system.layout.fixed] = 1
+    free = 1 - elements.spread(coarse[None])[elements.coarse.dofmap.list[: elements.count]]
+    held = np.abs(elements.prolongation) @ free < 1e-9
+    on_facet = np.array(elements.fine.element.basix_element.entity_closure_dofs[-2])
+    cells, facets = coefficients.facets.T
+    held[cells[:, None], on_facet[facets]] = True
+    vector, nodes = (
+        elements.summed(elements.components),
+        elements.fine.dofmap.list[: elements.count],
+    )
+    for component in range(elements.components):
+        vector.array[nodes[held[..., component]] * elements.components + component] = 1
+    return local.complete(vector).ravel() > 0
+
+
+def residuals(
+    system: System, elements: Elements, coefficients: Coefficients, weights: Array, shapes: Array
+) -> Residuals:
+    """``weights`` are the integrals' at each pole, and ``shapes`` the own rows of the modes."""
+    count, size = len(shapes), elements.components
+    modes, fine, coarse = elements.spread(shapes), elements.fine_table, elements.coarse_table
+    sums, diagonal = elements.summed(size * count, shapes.dtype), elements.summed(size + 1)
+    squares = np.einsum("rqi,sqi->qrsi", fine[GRADIENT], fine[GRADIENT])
+    energies = np.zeros(elements.count)
+    for cells in elements.batches(count):
+        maps, nodes = elements.maps(cells), elements.fine.dofmap.list[cells]
+        own = modes[elements.coarse.dofmap.list[cells]].reshape(len(cells), -1, count)
+        images = np.zeros((nodes.size, size * count), dtype=shapes.dtype)
+        entries = np.zeros((*nodes.shape, size + 1))
+        for part in coefficients.parts(cells, weights):
+            pulled = local.pulled_back(part.tensors, maps, part.test, part.trial)
+            matrices = local.matrices(pulled, fine[part.test], coarse[part.trial])
+            scaled = own * (part.weights if np.iscomplexobj(own) else part.weights.real)
+            image = (matrices @ scaled.view(float)).view(shapes.dtype)
+            images += image.reshape(images.shape)
+            if part.test == part.trial == GRADIENT:
+                forces = elements.prolongation.T @ image.reshape(*nodes.shape, -1)
+                energies[cells] += np.abs(
+                    np.einsum("cjk,cjk->c", own.conj(), forces.reshape(own.shape))
+                )
+                traces = np.einsum("qrcaas->caqrs", pulled).reshape(len(cells) * size, -1)
+                each = (traces @ squares.reshape(-1, nodes.shape[1])).reshape(len(cells), size, -1)
+                entries[..., :size] += np.abs(part.weights[-1] * each.transpose(0, 2, 1))
+        entries[..., size] = 1
+        distinct, places = np.unique(nodes, return_inverse=True)
+        adding = csr_array((np.ones(nodes.size), places.ravel(), np.arange(nodes.size + 1))).T
+        sums.array.reshape(-1, size * count)[distinct] += adding @ images
+        diagonal.array.reshape(-1, size + 1)[distinct] += adding @ entries.reshape(nodes.size, -1)
+    entries, held = local.complete(diagonal), _held(system, elements, coefficients)
+    stiffness = entries[:, :size].ravel()
+    held |= stiffness <= 0
+    values = local.complete(sums).reshape(-1, count)
+    values[held] = 0
+    return Residuals(modes, values, np.where(held, np.inf, stiffness), entries[:, size], energies)
