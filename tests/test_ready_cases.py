@@ -8,7 +8,6 @@ from scipy.special import h2vp, hankel2, j1, jv, jvp
 
 import polesweep as ps
 from polesweep.inputs.cases import band_of, find_case
-from polesweep.outputs.directivity import directivity
 from polesweep.outputs.tables import response_table
 
 from commands import columns
@@ -81,7 +80,7 @@ def test_the_radiator():
     np.testing.assert_allclose(factor, (0.1 * k) ** 2 / resistance, 3e-3)
     angles = np.arange(-85, 90, 10)
     x = 0.1 * np.outer(k, np.sin(np.radians(angles)))
-    lobes = directivity(found, hertz, angles=angles).pressures[:, 0] / on_axis[:, None]
+    lobes = ps.directivity(found, hertz, angles=angles).pressures[:, 0] / on_axis[:, None]
     np.testing.assert_allclose(lobes, 2 * j1(x) / x, atol=1e-2)
 
 

@@ -4,21 +4,19 @@ import sys
 
 import numpy as np
 import pytest
-from scipy.special import h2vp, hankel2, jvp
+from scipy.special import h2vp, jvp
 
 import polesweep as ps
-from polesweep.outputs.directivity import directivity, directivity_table
+from polesweep.outputs.directivity import directivity_table
 from polesweep.surrogate.result import parts_of
 
 from cases import bar, swept, write
 from commands import columns, run
+from test_acoustics import AIR, END, START, Z, close
 
-AIR = {"density": 1.2, "speed": 343}
-Z = 1.2 * 343
 BAND = (300, 1200)
 HZ = np.linspace(*BAND, 7)
 K = 2 * np.pi * HZ / 343
-START, END = {"x": 0}, {"x": 1}
 POWER = {"name": "power", "quantity": "power"}
 PISTON = {"on": START, "type": "velocity", "value": 2e-3}
 PORT = {"type": "plane_wave", "on": START}
@@ -58,8 +56,9 @@ def in_duct(folder):
     return {"physics": "acoustics", "material": AIR, "mesh": bar(folder, (1, 0.05, 0), 100)}
 
 
-def close(found, exact, rtol):
-    assert np.abs(found - exact).max() <= rtol * np.abs(exact).max()
+def plain(folder, geometry, size):
+    mesh = {"file": write(folder / "ball.geo", geometry).name, "size": size}
+    return {"physics": "helmholtz", "mesh": mesh, "tol": 1e-4}
 
 
 def line_source(angles, place, distance=1.0):
@@ -97,7 +96,7 @@ def test_a_pulsating_cylinder(cylinder):
 
 
 def test_scattering_from_a_rigid_disc(cylinder):
-    pattern, n = directivity(cylinder, HZ), np.arange(-15, 16)
+    pattern, n = ps.directivity(cylinder, HZ), np.arange(-15, 16)
     angles, ka = np.radians(pattern.angles + 90), 0.1 * K[:, None]
     terms = -2j * np.exp(-1j * K[:, None] * CENTRE[0]) * jvp(n, ka) / h2vp(n, ka)
     exact = 4j * line_source(angles, CENTRE) * (terms @ np.exp(1j * np.outer(n, angles)))
@@ -121,8 +120,8 @@ def test_the_table_of_patterns(cylinder):
     table = columns(directivity_table(parts_of(cylinder)[0]))
     assert np.unique(table["frequency_hz"]).tolist() == [300, 315, 400, 500, 630, 800, 1000, 1200]
     (row,) = np.flatnonzero((table["frequency_hz"] == 630) & (table["angle_deg"] == -90))
-    forward = directivity(cylinder, 630, "polar", angles=[-90])
-    pressure = table["polar_wave_re"][row] + 1j * table["polar_wave_im"][row]
+    forward = ps.directivity(cylinder, 630, "polar", angles=[-90])
+    pressure = table["polar_wave_pressure_re"][row] + 1j * table["polar_wave_pressure_im"][row]
     assert pressure == pytest.approx(forward.pressures[0, 1, 0])
     assert table["polar_wave_db"][row] == pytest.approx(10 * np.log10(forward.factors[0, 1, 0]))
     assert np.abs(table["polar_pulse_db"]).max() < 0.01
@@ -131,24 +130,23 @@ def test_the_table_of_patterns(cylinder):
 def test_a_stored_result_gives_the_same_with_no_dolfinx(cylinder, tmp_path):
     cylinder.save(tmp_path / "a.h5")
     script = """import sys, numpy, polesweep as ps
-from polesweep.outputs.directivity import directivity
 found = ps.load("a.h5")
-numpy.savez("b", found.outputs(700), directivity(found, 700).pressures)
+numpy.savez("b", found.outputs(700), ps.directivity(found, 700).pressures)
 assert "dolfinx" not in sys.modules"""
     done = run(sys.executable, "-c", script, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     outputs, pressures = np.load(tmp_path / "b.npz").values()
     np.testing.assert_allclose(outputs, cylinder.outputs(700), 1e-12)
-    np.testing.assert_allclose(pressures, directivity(cylinder, 700).pressures, 1e-12)
+    np.testing.assert_allclose(pressures, ps.directivity(cylinder, 700).pressures, 1e-12)
 
 
 def test_outside_the_band_a_far_field_warns_and_then_has_no_value(cylinder):
     with pytest.warns(ps.AccuracyWarning, match="outside the band"):
-        pressures = directivity(cylinder, [1250, 2000]).pressures
+        pressures = ps.directivity(cylinder, [1250, 2000]).pressures
     assert np.isfinite(pressures[0]).all()
     assert np.isnan(pressures[1]).all()
     with pytest.raises(ps.InputError, match="give one of 'polar'"):
-        directivity(cylinder, 500, "far")
+        ps.directivity(cylinder, 500, "far")
 
 
 @pytest.mark.mpi
@@ -164,7 +162,7 @@ def test_a_source_between_a_rigid_and_a_soft_plane(shared_path, convention):
         load={"type": "point", "at": [0.15, 0.02], "value": 1e-3},
         output=[POWER, polar([0, 1], symmetry=LEFT)],
     )
-    pattern = directivity(found, HZ)
+    pattern = ps.directivity(found, HZ)
     angles = np.radians(pattern.angles + 90)
     images = [(1, [0.15, 0.02]), (1, [0.05, 0.02]), (-1, [0.15, -0.12]), (-1, [0.05, -0.12])]
     exact = 1e-3j * Z * K[:, None] * sum(s * line_source(angles, np.array(x)) for s, x in images)
@@ -194,9 +192,7 @@ def test_a_sphere_in_a_radiation_boundary_with_the_plain_equation(shared_path):
     found = swept(
         shared_path,
         (2, 3),
-        tol=1e-4,
-        physics="helmholtz",
-        mesh={"file": write(shared_path / "shell.geo", geometry).name, "size": 0.24},
+        **plain(shared_path, geometry, 0.24),
         boundary=[
             {"on": "ball", "type": "pressure", "value": 1},
             {"on": "rim", "type": "radiation"},
@@ -210,6 +206,32 @@ def test_a_sphere_in_a_radiation_boundary_with_the_plain_equation(shared_path):
     pressure, factor = found.outputs(k).T
     np.testing.assert_allclose(pressure, strength * np.exp(-5j * k) / 5, 2e-3)
     np.testing.assert_allclose(factor, 2, 1e-3)
+
+
+def test_a_dipole_in_a_whole_ball(tmp_path):
+    geometry = 'SetFactory("OpenCASCADE"); Sphere(1) = {0, 0, 0, 1}; Physical Surface("rim") = {1};'
+    found = swept(
+        tmp_path,
+        (1, 2),
+        **plain(tmp_path, geometry, 0.19),
+        boundary={"on": "rim", "type": "radiation"},
+        load=[{"type": "point", "at": [0.1, 0, 0.3 * sign], "value": sign} for sign in (1, -1)],
+        output=polar([0, 1, 0], towards=[0, 1, 1]),
+    )
+    k = np.linspace(1, 2, 3)[:, None]
+    pattern = ps.directivity(found, k)
+    exact = 2j * np.sin(0.3 * k * np.sin(np.radians(pattern.angles)))
+    close(pattern.pressures[:, 0], exact * np.exp(-1j * k) / (4 * np.pi), 2e-3)
+    close(pattern.factors[:, 0], np.abs(exact) ** 2 / (2 - 2 * np.sinc(0.6 * k / np.pi)), 2e-3)
+
+
+def test_empty_air_scatters_nothing_where_a_radiation_boundary_runs_into_the_layer(tmp_path):
+    keys = in_layer(tmp_path, QUADRANT) | {"boundary": {"on": [LEFT, FLOOR], "type": "radiation"}}
+    wave = {"type": "plane_wave", "direction": [3, 4]}
+    found = swept(tmp_path, BAND, 1e-4, **keys, load=wave, output=[POWER, far([0, 1])])
+    power, pressure = np.abs(found.outputs(HZ)).T
+    assert power.max() < 1e-5 * 0.2 / (2 * Z)  # that much crosses the air
+    assert pressure.max() < 1e-3
 
 
 @pytest.mark.mpi

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from polesweep.errors import InputError
-from polesweep.outputs.tables import as_csv
+from polesweep.outputs.columns import Column, as_table, with_frequencies
 from polesweep.rational.regions import Segment
 from polesweep.signals.bands import Bands
 from polesweep.support.arrays import Array, numbers
-from polesweep.surrogate.curves import clear_of_poles, load_names, radians, real_band
+from polesweep.surrogate.curves import clear_of_poles, load_names, real_band
 from polesweep.surrogate.parts import Core
 from polesweep.surrogate.patterns import ANGLES, Pattern, patterns
 from polesweep.surrogate.result import Surrogate, parts_of
@@ -43,7 +43,7 @@ def directivity(
         >>> import polesweep as ps
         >>> piston = ps.sweep(ps.read_case("radiator"), (500, 2500))  # doctest: +SKIP
         >>> ps.directivity(piston, 2000, angles=[0, 30]).factors.round(1)  # doctest: +SKIP
-        array([[[13.3,  5.3]]])
+        array([[[13.7,  5.6]]])
     """
     core = parts_of(surrogate)[0]
     points = surrogate._points(mu)
@@ -73,16 +73,16 @@ def directivity_table(core: Core) -> str | None:
     points = _frequencies(core)
     if not (found := patterns(core, points)):
         return None
-    mu = np.repeat(points, len(ANGLES))
-    columns = [("frequency_hz", mu / (2 * np.pi / radians(core)))]
-    columns.append(("angle_deg", np.tile(ANGLES, len(points))))
+    columns = [Column("angle_deg", np.tile(ANGLES, len(points)), "deg")]
+    unit = "" if core.labels.wavenumber else "Pa"
     for name, pattern in found.items():
         for load, case in enumerate(load_names(core)):
-            start, pressures = name + f"_{case}" * core.several_loads, pattern.pressures[:, load]
-            index = core.labels.reading(name).level(pattern.factors[:, load])
-            columns += [(f"{start}_re", pressures.real), (f"{start}_im", pressures.imag)]
-            columns.append((f"{start}_db", index))
-    if core.labels.wavenumber:
-        columns.append(("wavenumber", mu))
-    names, values = zip(*columns, strict=True)
-    return as_csv(names, zip(*(column.ravel().tolist() for column in values), strict=True))
+            start = name + f"_{case}" * core.several_loads
+            index = core.labels.reading(name).level(pattern.factors[:, load].ravel())
+            pressures = pattern.pressures[:, load].ravel()
+            columns += [
+                Column(f"{start}_db", index, "dB"),
+                Column(f"{start}_pressure_re", pressures.real, unit),
+                Column(f"{start}_pressure_im", pressures.imag, unit),
+            ]
+    return as_table(with_frequencies(core.labels, np.repeat(points, len(ANGLES)), columns))

@@ -120,7 +120,8 @@ class Exterior:
 
     def _mirrors(self, ends: Array, near: Array, plain: Array, released: Array) -> list[Mirror]:
         """The planes of the facets ``ends``. ``near`` are all on which the cut-off is not zero."""
-        model, mirrors = self._model, []
+        model = self._model
+        mirrors: list[Mirror] = []
         points, normals = self._geometry(near), self._normals(near)
         left = np.isin(near, ends)
         while model.anywhere(left) and len(mirrors) < model.dim:

@@ -16,6 +16,7 @@ from dolfinx import fem
 from polesweep.parallel.matrices import Matrix
 from polesweep.parallel.ranks import total
 from polesweep.physics.model import Case, Model
+from polesweep.physics.series import on_common_rows
 from polesweep.problem.coefficients import Table
 from polesweep.problem.fenics import forms, scalars
 from polesweep.support.arrays import Array
@@ -67,14 +68,12 @@ def projected(model: Model, sinks: list[Sink], degrees: int, basis: Array) -> di
             if (wave := sink.incident(case)) is not None:
                 crossed[term, load, : len(wave)] += _pairings(matrix, basis, wave).T
                 incident[term, load, : len(wave), : len(wave)] += _pairings(matrix, wave, wave)
-    tables = [table for _, table in terms]
-    frequencies = np.unique(np.concatenate([model.band, *(t.frequencies for t in tables if t)]))
+    unity = Table(np.array(model.band), np.ones(2))
+    frequencies, impedances = on_common_rows([table or unity for _, table in terms], model.band)
     return {
         "exponents": np.array([exponent for exponent, _ in terms]),
         "frequencies": frequencies,
-        "impedances": np.array(
-            [1 / table(frequencies) if table else np.ones(len(frequencies)) for table in tables]
-        ),
+        "impedances": impedances,
         "matrices": matrices,
         "band": np.array(model.band),
         "crossed": crossed,

@@ -72,8 +72,10 @@ class SoundField(Helmholtz):
             sinks, what = self._outgoing(), "scattered" if self._waves else "radiated"
         else:
             facets = self.domain.facets(on)
-            sinks = self._through(facets)
-            what = "radiated" if self.anywhere(np.isin(facets, self._open_facets())) else "absorbed"
+            sinks, what = self._through(facets), "absorbed"
+            if self.anywhere(np.isin(facets, self._open_facets())):
+                all_ports = all(ports for _, ports in self._by_ports(facets))
+                what = "outgoing" if all_ports else "radiated"
         output = Derived(
             "sound_power", self._marks(sinks), lambda basis, *_: self._projected(sinks, basis)
         )
