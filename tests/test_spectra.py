@@ -10,6 +10,7 @@ import polesweep as ps
 from polesweep.outputs import spectra
 from polesweep.signals.bands import a_weight, band_levels
 from polesweep.signals.random import rms, spectral_density
+from polesweep.surrogate.peaks import all_peaks
 from polesweep.surrogate.result import parts_of
 
 from cases import bar, swept, write
@@ -105,7 +106,8 @@ def test_nafems_13h_and_13r():
 
 
 @pytest.mark.mpi
-def test_a_shaken_rod_follows_tables_and_a_density(shared_path):
+@pytest.mark.parametrize("mixed", [True, False])
+def test_a_shaken_rod_follows_tables_and_a_density(shared_path, mixed):
     """With no lateral contraction, its stress is the axial one."""
     rows, factors = [0, 900, 1000, 1001, 1002, 3000], [1j, 2, 0, 5, 0, 0]
     shaped = {"spectrum": table(shared_path, "shape.csv", rows, factors)}
@@ -122,8 +124,8 @@ def test_a_shaken_rod_follows_tables_and_a_density(shared_path):
         boundary={"type": "clamped", "on": {"x": 0}},
         load=[
             base | {"case": "shaped"} | shaped,
-            force | {"case": "mixed"},
-            force | {"case": "mixed"} | shaped,
+            force | {"case": "pushed"} | ({} if mixed else shaped),
+            force | {"case": "pushed"} | shaped,
             base | {"case": "random", "psd": {"table": "psd.csv"}},
         ],
         output=[
@@ -137,7 +139,8 @@ def test_a_shaken_rod_follows_tables_and_a_density(shared_path):
 
     f = np.append(np.linspace(100, 2000, 39), [1000.5, 1001])
     shape, pushed = np.interp(f, rows, factors), -3 * phase(f) * np.tan(phase(f)) / 400
-    exact = [9.80665 / np.cos(phase(f)) * shape, pushed * (1 + shape), 9.80665 / np.cos(phase(f))]
+    shaken = 9.80665 / np.cos(phase(f))
+    exact = [shaken * shape, pushed * (shape + (1 if mixed else shape)), shaken]
     np.testing.assert_allclose(found.outputs(f)[:, 0].T, exact, rtol=1e-5, atol=1e-12)
 
     def root(gain):
@@ -265,6 +268,25 @@ def test_rows_of_matrices_follow_spectra(matrices, tmp_path):
     np.testing.assert_allclose(found.outputs(f)[:, 0].T, factors.T / (1 + 0.04j * f - f**2), 1e-6)
     exact = pytest.approx(np.sqrt(12 * mean_square(0.02, 3)))
     assert spectra.totals(parts_of(found)[0]) == [spectra.Total("x", 1, "RMS", exact, "mm")]
+
+
+def test_a_long_table_with_zeros_and_a_narrow_tone_cuts_no_band(matrices, tmp_path):
+    rows = np.union1d(np.linspace(0, 3, 1000), [2.5, 2.50001, 2.50002])
+    factors = np.random.default_rng(0).normal(size=len(rows)) * (rows < 2) + 1e4 * (rows == 2.50001)
+    case = matrices({"spectrum": table(tmp_path, "s.csv", rows, factors)})
+    ps.sweep(ps.read_case(case), (0, 3)).save(tmp_path / "saved.h5")
+    found, f = ps.load(tmp_path / "saved.h5"), np.linspace(0.001, 2.9, 77)
+
+    def exact(f):
+        return np.interp(f, rows, factors) / (1 + 0.04j * f - f**2)
+
+    assert found.converged
+    assert len(parts_of(found)[0].approximation.function.pieces) == 1
+    np.testing.assert_allclose(found.outputs(f)[:, 0], exact(f), rtol=1e-6)
+    slopes = (exact(f + 1e-8) - exact(f - 1e-8)) / 2e-8
+    np.testing.assert_allclose(found.outputs(f, derivative=1)[:, 0], slopes, rtol=1e-5)
+    top = max(all_peaks(parts_of(found)[0]), key=lambda peak: peak.magnitude)
+    assert (top.frequency, top.magnitude) == pytest.approx((2.50001, abs(exact(2.50001))))
 
 
 def test_a_saved_sweep_takes_the_density_that_the_case_has_now(matrices, tmp_path):

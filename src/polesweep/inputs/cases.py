@@ -76,7 +76,7 @@ class CaseFile:
             if keys.physics == "matrices":
                 from polesweep.inputs.case import of_matrices
 
-                return of_matrices.build(keys, lasting(comm))
+                return of_matrices.build(keys, lasting(comm), band)
             with needing(f"the case {self.name}"):
                 from polesweep.inputs.case import on_mesh
 

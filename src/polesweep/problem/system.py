@@ -70,7 +70,7 @@ class System:
         terms += lifting.held(
             layout, pins, list(zip(self.thetas, self.mixing[:, 0], strict=True)), values
         )
-        self.load_thetas, self.loads = self._merged(terms)  # (terms, cases, rows)
+        self.load_thetas, self.loads = self.merged_loads(terms)  # (terms, cases, rows)
         self.complex_loads = any(from_each(self.comm, bool(self.loads.imag.any())))
 
     def _assemble(self, named: list[tuple[str, Theta, Any]], pins: Array, energy: Any) -> None:
@@ -116,7 +116,7 @@ class System:
             terms[-1][1][:, self.layout.fixed] = 0
         return terms
 
-    def _merged(self, terms: list[tuple[Theta, Array]]) -> tuple[list[Theta], Array]:
+    def merged_loads(self, terms: list[tuple[Theta, Array]]) -> tuple[list[Theta], Array]:
         """One term for each distinct function, and none that is zero."""
         thetas: list[Theta] = []
         sums: list[Array] = []

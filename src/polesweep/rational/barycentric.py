@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import eigvals
 
 from polesweep.rational import series
+from polesweep.rational.gains import Gains
 from polesweep.support.arrays import Array, mixed_product, ratio, widen
 
 _BLOCK = 4096  # points evaluated at once
@@ -144,6 +145,12 @@ class Piecewise:
 
     pieces: tuple[Rational, ...]
     cuts: Array
+    gains: Gains | None = None  # the spectra of the loads, which multiply every piece
+
+    @property
+    def corners(self) -> Array:
+        """The frequencies at which a load's spectrum has one."""
+        return np.zeros(0) if self.gains is None else self.gains.frequencies[1:-1]
 
     def _owners(self, points: Array) -> Array:
         return np.searchsorted(self.cuts, points.real)
@@ -156,13 +163,17 @@ class Piecewise:
             for start in range(0, len(own), _BLOCK):
                 block = own[start : start + _BLOCK]
                 values[block] = widen(method(piece, points[block]), size)
-        return values
+        return values if self.gains is None else values * self.gains(points)
 
     def __call__(self, points: Array) -> Array:
         return self._by_piece(Rational.__call__, points)
 
     def derivative(self, points: Array, order: int) -> Array:
-        return self._by_piece(lambda piece, own: piece.derivative(own, order), points)
+        values = self._by_piece(lambda piece, own: piece.derivative(own, order), points)
+        if self.gains is not None and order:
+            lower = replace(self, gains=None).derivative(points, order - 1)
+            values += order * self.gains.slopes(points) * lower
+        return values
 
     def indicator(self, points: Array) -> Array:
         return self._by_piece(Rational.indicator, points)

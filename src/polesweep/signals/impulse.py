@@ -78,7 +78,7 @@ def _first_count(core: Core) -> int:
     A coarser grid could miss a narrow tone, or fold a late echo onto time 0, with no sign of it.
     """
     (lo, hi), function = real_band(core), core.approximation.function
-    narrowest = np.diff([lo, *function.cuts, hi]).min()
+    narrowest = np.diff(np.unique([lo, *function.cuts, *function.corners, hi])).min()
     wanted = max(2 * (hi - lo) / narrowest, 4 * sum(len(each.nodes) for each in function.pieces))
     return int(2 ** np.ceil(np.log2(np.clip(wanted, _FIRST_GRID, _LAST_GRID))))
 

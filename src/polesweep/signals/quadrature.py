@@ -57,6 +57,7 @@ class Quadrature:
         self._gaps = np.sort([*gaps[:1, 0], *gaps[apart, 1], *gaps[apart + 1, 0], *gaps[-1:, 1]])
         rows = [reading.table[0] for reading in core.labels.readings.values() if reading.table]
         joints = np.concatenate([kinks, self._function.cuts, self._gaps, *rows])
+        joints = np.append(joints, self._function.corners)
         points = np.union1d(edges, joints[(edges[0] < joints) & (joints < edges[-1])])
         self._panels = self._graded(np.column_stack([points[:-1], points[1:]]))
 

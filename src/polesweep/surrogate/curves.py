@@ -18,7 +18,8 @@ _BLOCK = 512  # points at which the whole solution's coordinates are held at onc
 
 def one_load(function: Piecewise, load: int) -> Piecewise:
     pieces = [replace(p, numerators=p.numerators[:, load : load + 1]) for p in function.pieces]
-    return replace(function, pieces=tuple(pieces))
+    gains = function.gains and replace(function.gains, values=function.gains.values[:, [load]])
+    return replace(function, pieces=tuple(pieces), gains=gains)
 
 
 class Curve:
@@ -75,6 +76,7 @@ def with_peaks(core: Core, grid: Array) -> Array:
     offsets = widths * np.append(np.linspace(0, 1, 5), np.geomspace(1.5, 1e6, 34))
     coarse = (np.diff(offsets, axis=1, prepend=-offsets[:, 1:2]) < steps) & (widths < 4 * steps)
     peaks = np.concatenate([(poles.real[:, None] + sign * offsets)[coarse] for sign in (-1, 1)])
+    peaks = np.append(peaks, core.approximation.function.corners)  # a tone may be narrow
     inside = (grid[0] < peaks) & (peaks < grid[-1])
     return np.union1d(grid, peaks[inside & (blindness(core.region, resonances, peaks) <= 1)])
 

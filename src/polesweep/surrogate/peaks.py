@@ -81,6 +81,8 @@ def peaks_of(core: Core, output: int, load: int, points: Array | None = None) ->
     noise = (core.tol or 0) * sizes
     turns = _prominent(heights, noise)
     tops = turning_points(points, sizes, turns, curve)
+    # A peak on a corner of a load's spectrum is no parabola, and is a point of the grid.
+    tops = np.where(np.abs(curve(tops)) < heights[turns], points[turns], tops)
     magnitudes = np.abs(curve(tops))
     poles = core.approximation.resonances
     if len(poles) and not reading.is_loss:

@@ -94,6 +94,7 @@ def _points(core: Core, count: int, across: int, more: Array) -> Array:
         reading.table[0] for reading in core.labels.readings.values() if reading.table
     ]
     kinks += [each.frequencies for each in core.formulas.values() if isinstance(each, Series)]
+    kinks.append(function.corners.tolist())
     joints = np.concatenate([function.cuts, np.nextafter(function.cuts, np.inf), [lo, hi], *kinks])
     points = np.union1d(points, joints)
     points = points[(lo <= points) & (points <= hi)]
@@ -192,7 +193,9 @@ def _in_usual_convention(core: Core) -> Core:
         return core
     found, parts = core.approximation, ("nodes", "weights", "numerators", "poles")
     pieces = [replace(p, **{n: getattr(p, n).conj() for n in parts}) for p in found.function.pieces]
-    function = replace(found.function, pieces=tuple(pieces))
+    gains = found.function.gains
+    gains = gains and replace(gains, values=gains.values.conj())
+    function = replace(found.function, pieces=tuple(pieces), gains=gains)
     found = replace(found, function=function, resonances=found.resonances.conj())
     return replace(core, approximation=found, output_map=core.output_map.conj())
 

@@ -13,6 +13,7 @@ from polesweep.errors import InputError
 from polesweep.parallel.ranks import Comm, even_share, from_each, is_root, together
 from polesweep.parallel.rows import Names, Transfer, funnel
 from polesweep.rational.barycentric import Piecewise, Rational
+from polesweep.rational.gains import Gains
 from polesweep.rational.regions import DiskRegion, Region, Segment
 from polesweep.support.arrays import Array
 from polesweep.support.files import replacing
@@ -32,7 +33,8 @@ _PIECE = ("nodes", "weights", "numerators", "scale", "poles")
 
 def _version(core: Core) -> int:
     """The lowest that holds everything, so that earlier releases open what they can."""
-    if not all(isinstance(formula, Quadratic) for formula in core.formulas.values()):
+    derived = not all(isinstance(formula, Quadratic) for formula in core.formulas.values())
+    if derived or core.approximation.function.gains:
         return 3
     return 2 if core.formulas or core.labels.conjugate else 1
 
@@ -81,6 +83,8 @@ def _write_core(file: h5py.File, core: Core) -> None:
     for name in _TABLES + _EXTRAS:
         if (values := getattr(core.approximation, name)) is not None:
             file[name] = values
+    if gains := core.approximation.function.gains:
+        file["gains/frequencies"], file["gains/values"] = gains.frequencies, gains.values
     _write_formulas(file, core)
     for index, piece in enumerate(core.approximation.function.pieces):
         for name in _PIECE:
@@ -173,8 +177,10 @@ def read_core(path: Path) -> Core:
         )
         tables = {name: file[name][()] for name in _TABLES}
         tables |= {name: file[name][()] for name in _EXTRAS if name in file}
+        gains = {name: values[()] for name, values in file.get("gains", {}).items()}
+        function = Piecewise(pieces, file["cuts"][()], Gains(**gains) if gains else None)
         return Core(
-            Approximation(Piecewise(pieces, file["cuts"][()]), **tables),
+            Approximation(function, **tables),
             region,
             about["tol"],
             about["several_loads"],

@@ -42,6 +42,7 @@ from polesweep.sweeps.parts import adaptive
 from polesweep.sweeps.plan import Plan, make_plan
 from polesweep.sweeps.remarks import conditioning, remarks
 from polesweep.sweeps.sharing import by_samples, by_sub_bands
+from polesweep.sweeps.spectra import with_gains, without_spectra
 
 if TYPE_CHECKING:
     from polesweep.problem.problem import Problem
@@ -230,12 +231,13 @@ def sweep_system(
         scaled_at = None if plan.variant else typical(plan.region)[0]
         # The paper's method is studied down to its rounding errors.
         swept = system if plan.variant else system.tolerating(_harmless(system, plan))
+        swept, gains = (swept, None) if plan.variant else without_spectra(swept, plan.region)
         ledger, proving = Ledger(clock, checkpoint), isinstance(plan.region, Segment)
         engine = AffineEngine(swept, clock, recycling, ledger, plan.solver, scaled_at, proving)
         aim = plan
         if plan.output_tol and system.outputs.nonlinear:
             aim = replace(plan, tol=min(plan.tol, _NONLINEAR_SHARE * plan.output_tol))
-        found = _run(engine, aim, groups, affine=True)
+        found = with_gains(_run(engine, aim, groups, affine=True), gains)
     solver, function = engine.solver, system.layout.function
     solves = solver.factorizations, solver.back_substitutions, engine.steps - engine.replayed
     stats = _stats(engine, plan, groups, solves)
