@@ -224,7 +224,8 @@ def cantilever(folder, sizes):
 
 @mpi
 def test_the_effective_masses_of_a_square_cantilever_whose_modes_are_double(shared_path):
-    found = ps.modes(ps.read_case(cantilever(shared_path, (1, 0.01, 0.01))), (0, 60))
+    problem = ps.read_case(cantilever(shared_path, (1, 0.01, 0.01)))
+    found = ps.modes(problem, (0, 60))
     masses = found.participation()
     assert masses.directions == ("x", "y", "z", "rx", "ry", "rz")
     assert masses.totals[:3] == pytest.approx(0.8)

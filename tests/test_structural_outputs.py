@@ -11,7 +11,10 @@ from test_exports_command import steps
 
 import polesweep as ps
 from polesweep.engine.direct import DirectSolves
+from polesweep.parallel.rows import CHUNK
+from polesweep.physics.stress_search import Places, for_peaks
 from polesweep.problem.fenics.scalars import compiled
+from polesweep.support.cycle import largest_over_cycle
 from polesweep.surrogate.result import parts_of
 
 from cases import bar, swept, write
@@ -247,6 +250,24 @@ def test_few_places_are_kept_and_they_have_the_largest_mean_square(wedge):
         own = np.tensordot(density, exact, 1).max(axis=(1, 2), initial=0)
         largest = np.max(WORLD.allgather(own), axis=0)
         np.testing.assert_allclose(np.tensordot(density, kept, 1).max(axis=1), largest, rtol=1e-9)
+
+
+@pytest.mark.mpi
+def test_the_search_prunes_no_place_that_leads_between_its_frequencies():
+    """Eight modes of a string, sampled so finely that the leading place changes all the time."""
+    x, orders = np.linspace(0, 1, 1500)[:, None], np.arange(1, 9)
+    deviators = np.stack([np.cos(orders * np.pi * x), x * np.sin(orders * np.pi * x)], axis=1)
+
+    def coordinates(mu):
+        return 1 / (orders**2 * (1 + 0.1j) - mu[:, None, None] ** 2)
+
+    own = np.arange(WORLD.rank, len(x), WORLD.size)
+    places = Places(WORLD, own, 1, lambda cells: deviators[own[cells], None], CHUNK // 100)
+    kept = for_peaks(places, coordinates, np.linspace(0.5, 8, 400))
+    between = coordinates(np.random.default_rng(0).uniform(0.5, 8, 1000))[:, 0]
+    sizes = largest_over_cycle(deviators @ between.T, axis=1)
+    np.testing.assert_allclose(sizes[kept].max(axis=0), sizes.max(axis=0), rtol=2e-6)
+    assert len(kept) < len(x)
 
 
 def test_the_outputs_come_from_a_file_without_dolfinx(wedge):

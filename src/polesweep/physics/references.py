@@ -34,6 +34,8 @@ def _direction(sizes: Array, axis: int, case: Case) -> int:
 
 
 def _nowhere_zero(model: "Elasticity", references: Sum) -> Sum:
+    if not references:  # a case for `modes` needs no load
+        return references
     thetas = [theta for theta, _ in references]
     tables = [each for theta in thetas for each in factors(theta) if isinstance(each, Table)]
     rows = on_common_rows(tables, model.band)[0]
