@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from scipy.special import h2vp, jvp
+from test_acoustics import AIR, END, START, Z, close
 
 import polesweep as ps
 from polesweep.outputs.directivity import directivity_table
@@ -12,7 +13,6 @@ from polesweep.surrogate.result import parts_of
 
 from cases import bar, swept, write
 from commands import columns, run
-from test_acoustics import AIR, END, START, Z, close
 
 BAND = (300, 1200)
 HZ = np.linspace(*BAND, 7)
