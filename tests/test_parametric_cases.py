@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from reports import rows_in
 
 import polesweep as ps
 from polesweep.cli.eval_family import labelled
@@ -16,7 +17,6 @@ from polesweep.outputs.report.family import report
 from polesweep.support.mesh_error import MeshError
 
 from commands import ROOT, columns, drawn, polesweep, python
-from reports import rows_in
 
 GEOMETRY, CASE = (
     re.search(rf"```{kind}\n(.*?)```", (ROOT / "docs" / "parameters.md").read_text(), re.DOTALL)[1]

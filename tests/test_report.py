@@ -117,9 +117,12 @@ def test_it_leads_with_the_peaks_and_gives_each_unit_an_axis(oscillators, visit,
         ("sound", "Phase (°)"),
     ]
     assert page.evaluate("document.getElementById('response').layout.xaxis.type") == "linear"
-    page.emulate_media(media="print")
+    page.get_by_role("button", name="energy norm").click()
+    assert page.evaluate(axes)[3] == ["energy norm", "Energy norm"]
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.locator("#response .main-svg").first.get_attribute("width") == "660"
+    page.evaluate("dispatchEvent(new Event('afterprint'))")
+    assert float(page.locator("#response .main-svg").first.get_attribute("width")) > 1000
 
 
 def test_a_mesh_that_is_fine_or_unknown_gives_no_warning(oscillators):

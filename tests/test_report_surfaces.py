@@ -89,7 +89,8 @@ def test_a_curved_cell_is_followed():
 @pytest.mark.mpi
 @pytest.mark.parametrize(("cell", "count"), [("tetrahedron", 2), ("hexahedron", 4)])
 def test_a_sketch_draws_each_face_once(comm, cell, count):
-    domain = Domain(create_unit_cube(comm, count, count, count, CellType[cell]))
+    how = {"partitioner": to_first_rank} if count == 2 else {}  # the other ranks have no cell
+    domain = Domain(create_box(comm, [[0, 0, 0], [1.0, 1, 1]], [count] * 3, CellType[cell], **how))
     corner = {"box": [[0, 0, 0], [0.5, 0.5, 0.5]]}
     places = {"x": 1}, [{"x": 1}, {"y": 1}], {"x": 1, "z": 0}, {"x": 1, "y": 1, "z": 1}
     parts = [Selection(*domain.entities(where)) for where in places]

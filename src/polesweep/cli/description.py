@@ -143,10 +143,10 @@ def _item(section: str, index: int, entry: Any, keys: Any, length: tuple[str, fl
     places += [_where(own[key], length[0]) for key in _PLACES[1:] if own.get(key) is not None]
     if not places:
         places = ["everywhere" if "region" in own else _DEFAULT_PLACES.get(kind, "")]
-    drives = isinstance(entry, Load) and own["value"]  # as a moving wall does
+    drives = isinstance(entry, Load) and own.get("value")  # as a moving wall does
     return Item(
         "load" if drives else section,
-        own.get("name") or f"{_SECTIONS[section]}{index + 1}",
+        own.get("name") or f"{_SECTIONS.get(section, section)}{index + 1}",
         _NAMES.get(kind, kind.replace("_", " ")),
         "; ".join(places),
         tuple(_values(entry, {*_PLACES, named_by, "name"}, keys, length)),
@@ -187,8 +187,14 @@ def _mesh_facts(mesh: Any, length: tuple[str, float]) -> list[tuple[str, str]]:
     ]
 
 
+def _sections(keys: Any) -> list[str]:
+    """The names of the case's tables of entries, in the order in which they are drawn."""
+    others = [key for key, value in keys if isinstance(value, list) and key not in _SECTIONS]
+    return [*others, *_SECTIONS]
+
+
 def _case_facts(keys: Any, length: tuple[str, float]) -> list[tuple[str, str]]:
-    skipped = {"physics", "mesh", "sweep", "parameters", *_SECTIONS}
+    skipped = {"physics", "mesh", "sweep", "parameters", *_sections(keys)}
     mesh = ", ".join(path.name for path in keys.mesh.file)
     if keys.mesh.size is not None:
         mesh += f", with size = {quantity(keys.mesh.size, length[0], 6, False)}"
@@ -201,7 +207,7 @@ def _case_facts(keys: Any, length: tuple[str, float]) -> list[tuple[str, str]]:
 def _entries(keys: Any) -> tuple[list[tuple[str, int, Any]], list[str]]:
     """The first of each section, with its name and their indices, and notes on the rest."""
     kept, notes = [], []
-    for section in _SECTIONS:
+    for section in _sections(keys):
         entries = getattr(keys, section, None) or []
         entries = entries if isinstance(entries, list) else [entries]
         kept += [(section, index, entry) for index, entry in enumerate(entries[:_MOST_ENTRIES])]
@@ -219,7 +225,8 @@ def _mesh_of(spaces: tuple[Any, ...]) -> Any:
 
 def _spaces(problem: Any) -> tuple[Any, ...]:
     space = getattr(problem, "space", None)
-    return space if isinstance(space, tuple) else () if space is None else (space,)
+    blocks = space if isinstance(space, tuple) else (space,)
+    return tuple(each for each in blocks if each is not None)
 
 
 def _element(space: Any) -> str:

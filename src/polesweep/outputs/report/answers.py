@@ -12,7 +12,7 @@ from polesweep.support.mesh_error import WARNING_LEVEL, MeshError, percent
 from polesweep.surrogate.peaks import Peak
 
 _RANKS = "Highest peak", "Second", "Third"
-_FIRST_RESONANCES = 4  # as many as fit two lines of a tile
+_FIRST_RESONANCES = 3  # as many as fit two lines of a tile
 
 
 def mesh_tile(error: MeshError | None, scope: str = "") -> Markup:
@@ -29,14 +29,15 @@ def mesh_tile(error: MeshError | None, scope: str = "") -> Markup:
     return tile("Mesh error", value, detail, "good")
 
 
-def mesh_warning(error: MeshError | None) -> Markup:
+def mesh_warning(error: MeshError | None, labels: Labels) -> Markup:
     if error is None or not error.is_large:
         return Markup("")
-    text = (
-        f" Frequencies may be off by about {percent(error.worst)}, where {percent(WARNING_LEVEL)} "
-        f"is the limit for this warning, and the peaks change with them. {error.advice or ''}"
-    )
-    return tag("p", tag("strong", "The mesh is too coarse."), text, class_="alert bad")
+    shift = percent(error.worst)
+    text = f" Frequencies may be about {shift} too high, and the peaks change with them."
+    if error.missing is not None:
+        text += f" The resonance at {quantity(error.missing, labels.unit)} belongs in the band."
+    headline = tag("strong", "The mesh is too coarse.")
+    return tag("p", headline, f"{text} {error.advice or ''}", class_="alert bad")
 
 
 def mesh_shifts(error: MeshError | None, resonances: int) -> list[tuple[str, bool]] | None:

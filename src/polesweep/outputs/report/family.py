@@ -170,7 +170,7 @@ def report(
         ),
         unknowns=f"{stats['unknowns']:,}",
         tiles=joined(_tiles(shown, mesh_error)),
-        warning=answers.mesh_warning(mesh_error),
+        warning=answers.mesh_warning(mesh_error, labels),
         answers=answers.peak_table(peaks, labels),
         sweeps=str(stats["sweeps"]),
         factorizations=f"{stats['factorizations']:,}" + " in this run" * stats["resumed"],

@@ -7,6 +7,8 @@ const BODY = ["material", "pml"];  // the sections whose entries make up the bod
 
 const moved = (point, direction, length) => point.map((value, i) => value + length * direction[i]);
 const distance = (a, b) => Math.hypot(...moved(a, b, -1));
+/** Whether an anchor has room for its arrow or its dot, beside the earlier ones. */
+const isClear = (anchors, i) => anchors.slice(0, i).every((other) => distance(anchors[i], other) > 0.4 * ARROW);
 const coordinates = (points) => asPoint(AXES.map((_, i) => points.map((point) => point?.[i] ?? null)));
 const rowsOf = (values, width) =>
   Array.from({ length: values.length / width }, (_, i) => Array.from(values.subarray(width * i, width * (i + 1))));
@@ -42,13 +44,12 @@ function arrowsOf({ section, anchors, normals, arrows, isPoint }) {
     const start = section === "output" ? 0.8 : -0.8 - 1.5 * ARROW, tail = moved([0, 0, 0], arrows[0], start);
     return [[tail, moved(tail, arrows[0], 1.5 * ARROW)]];
   }
-  const isCrowded = (anchor, i) => anchors.slice(0, i).some((other) => distance(anchor, other) < 0.3 * ARROW);
   const length = isPoint ? 1.5 * ARROW : ARROW;
   return anchors.map((anchor, i) => {
     const inward = Math.hypot(...normals[i]) ? normals[i] : anchor.map((value) => -value);
     const pushes = dot(arrows[i], inward) > 0;
     return pushes ? [moved(anchor, arrows[i], -length), anchor] : [anchor, moved(anchor, arrows[i], length)];
-  }).filter((_, i) => !isCrowded(anchors[i], i));
+  }).filter((_, i) => isClear(anchors, i));
 }
 
 /** Shafts, and heads that are pyramids. */
@@ -69,15 +70,13 @@ function itemTraces(item, points, scene) {
   const isBody = BODY.includes(item.section), traces = arrowTraces(arrowsOf(item), color);
   if (cells.length && corners === 3) {
     // One sees through a solid, so that what is inside it or behind it shows.
-    const lighting = { ambient: 0.75, diffuse: 0.35, specular: 0, fresnel: 0, facenormalsepsilon: 0 };
-    const solid = { opacity: isBody ? 0.3 : 0.6, lighting, lightposition: { x: 3e4, y: 6e4, z: 1e5 } };
-    traces.push(faceTrace(points, cells, color, scene.flat ? { opacity: isBody ? 0.75 : 0.5 } : solid));
+    traces.push(faceTrace(points, cells, color, { opacity: isBody ? (scene.flat ? 0.75 : 0.3) : 0.55 }));
     // A face that is seen edge-on still shows its outline.
     if (!isBody) traces.push(lineTrace(creases(points, cells).map((ends) => ends.map((end) => lifted(end, scene))), color, 6));
   } else if (cells.length) {
     traces.push(lineTrace(cells.map((ends) => ends.map((vertex) => lifted(points[vertex], scene))), color, 9));
   }
-  const dots = item.isPoint || item.dotted && !isBody ? anchors : [];
+  const dots = item.isPoint || item.dotted && !isBody ? anchors.filter((_, i) => isClear(anchors, i)) : [];
   if (dots.length) {
     const isProbe = item.section === "output";
     const marker = { color, size: (isProbe ? 4 : 5.5) * (item.isPoint ? 1 : 0.6), symbol: isProbe ? "diamond" : "circle" };
@@ -92,7 +91,8 @@ const lifted = (point, scene, layer = 1) => (scene.flat ? [point[0], point[1], 0
 
 /** A label for each place, away from the centre as the camera first sees it, and clear of the others. */
 function labels(items, scene, plot) {
-  const groups = [], view = scene.directions(scene.home), taken = [];
+  const groups = [], view = scene.directions(scene.home);
+  const taken = [{ x: 38 - plot.clientWidth / 2, y: plot.clientHeight / 2 - 38, width: 76, height: 76 }];  // the axes
   for (const item of items) {
     const at = item.anchors[0] ?? arrowsOf(item)[0]?.[item.section === "output" ? 1 : 0];
     if (!at) continue;
@@ -136,7 +136,7 @@ function drawModel(model) {
   const edges = model.edges ? rowsOf(model.edges, 2).map((ends) => ends.map((vertex) => points[vertex])) : [];
   const onTop = (segments) => segments.map((ends) => ends.map((point) => lifted(point, scene, 0.5)));
   const traces = [
-    lineTrace(onTop(edges), scene.flat ? "#98a2b0" : "#b9c1cc", 1), lineTrace(onTop(creases(points, triangles)), SOFT, 2),
+    lineTrace(onTop(edges), "#98a2b0", 1), lineTrace(onTop(creases(points, triangles)), SOFT, 2),
     ...items.flatMap((item) => itemTraces(item, points, scene)),
   ];
   const named = items.filter(({ mark }) => mark), isDrawn = (item) => item.anchors.length || item.arrows;

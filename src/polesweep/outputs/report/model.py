@@ -75,12 +75,17 @@ _SECTIONS = {
     "load": ("Loads", ["#d0342c", "#e07b1a", "#b0287d", "#8a4a1f"]),
     "output": ("Probes and outputs", ["#17803f", "#5f8a14", "#0d5c4a"]),
 }
+_OTHER_COLORS = ["#a23fa8", "#7a5c44", "#b8901a"]
+
+
+def _style(section: str) -> tuple[str, list[str]]:
+    return _SECTIONS.get(section, (f"Entries of [[{section}]]", _OTHER_COLORS))
 
 
 def _colors(items: list[Item]) -> list[str]:
     colors = []
     for index, item in enumerate(items):
-        palette = _SECTIONS[item.section][1]
+        palette = _style(item.section)[1]
         earlier = sum(other.section == item.section for other in items[:index])
         colors.append(palette[earlier % len(palette)])
     return colors
@@ -93,14 +98,17 @@ def _key(item: Item, color: str) -> Markup:
 def model_tables(model: Description) -> Markup:
     facts = [joined([tag("dt", name), tag("dd", text)]) for name, text in model.facts]
     blocks, colors = [tag("dl", *facts)], _colors(model.items)
-    for section, (title, _) in _SECTIONS.items():
+    for section in dict.fromkeys([*_SECTIONS, *(item.section for item in model.items)]):
         rows = [
             [_key(item, color), item.kind, item.where, joined(tag("div", v) for v in item.values)]
             for item, color in zip(model.items, colors, strict=True)
             if item.section == section
         ]
         if rows:
-            blocks += [tag("h3", title), table(["Mark", "Kind", "Where", "Values"], rows, "items")]
+            blocks += [
+                tag("h3", _style(section)[0]),
+                table(["Mark", "Kind", "Where", "Values"], rows, "items"),
+            ]
     return joined(blocks)
 
 

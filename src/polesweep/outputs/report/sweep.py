@@ -167,7 +167,7 @@ def report(
         band=span(surrogate.band, labels.unit),
         unknowns=f"{core.stats['unknowns']:,}",
         tiles=joined(tiles),
-        warning=answers.mesh_warning(core.mesh_error),
+        warning=answers.mesh_warning(core.mesh_error, labels),
         answers=joined([_peaks(core, kept, model), total_table(core, kept)]),
         model=model_tables(model),
         sign="\N{MINUS SIGN}" if labels.conjugate else "+",
