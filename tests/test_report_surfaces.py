@@ -89,8 +89,7 @@ def test_a_curved_cell_is_followed():
 @pytest.mark.mpi
 @pytest.mark.parametrize(("cell", "count"), [("tetrahedron", 2), ("hexahedron", 4)])
 def test_a_sketch_draws_each_face_once(comm, cell, count):
-    how = {"partitioner": to_first_rank} if count == 2 else {}  # the other ranks have no cell
-    domain = Domain(create_box(comm, [[0, 0, 0], [1.0, 1, 1]], [count] * 3, CellType[cell], **how))
+    domain = Domain(create_unit_cube(comm, count, count, count, CellType[cell]))
     corner = {"box": [[0, 0, 0], [0.5, 0.5, 0.5]]}
     places = {"x": 1}, [{"x": 1}, {"y": 1}], {"x": 1, "z": 0}, {"x": 1, "y": 1, "z": 1}
     parts = [Selection(*domain.entities(where)) for where in places]
@@ -107,6 +106,17 @@ def test_a_sketch_draws_each_face_once(comm, cell, count):
         [0, 1, 0]
     )
     assert vertex.anchors == pytest.approx(np.ones((1, 3)))
+
+
+@pytest.mark.mpi
+def test_a_sketch_of_one_cell_leaves_the_other_ranks_with_none(comm):
+    corners = [[0, 0, 0], [1.0, 1, 1]]
+    mesh = create_box(comm, corners, [1] * 3, CellType.hexahedron, partitioner=to_first_rank)
+    domain = Domain(mesh)
+    found = sketch(mesh, [Selection(*domain.entities({"z": 1})), Selection(3, domain.cells())])
+    if comm.rank == 0:
+        assert [area(found, part) for part in found.parts] == pytest.approx([1, 5])
+        assert len(found.edges) == 12
 
 
 @pytest.mark.mpi
