@@ -25,8 +25,10 @@ _MADE_BY_FUNCTIONS = {
     "Design",
     "Domain",
     "Family",
+    "MeshError",
     "Modes",
     "MultivariateSurrogate",
+    "Peak",
     "Problem",
     "StateSpace",
     "Surrogate",
@@ -35,14 +37,17 @@ _OUTWARD = re.compile(r"(?<!!)(\[[^\]]*\])\((\.\./[^)#]*)[^)]*\)")
 
 
 def _contents(app, page, source):
-    """Each table of index.md becomes a part of the sidebar."""
+    """The README's index of pages goes on the first page, and each of its tables in the sidebar."""
     if page != "index":
         return
-    for section in source[0].split("\n## ")[1:]:
+    readme = (app.srcdir.parent / "README.md").read_text(encoding="utf-8")
+    index = readme.partition("\n## Manual\n")[2].partition("\n## ")[0].replace("(docs/", "(")
+    for section in index.split("\n### ")[1:]:
         pages = re.findall(r"^\| \[([^\]]+)\]\(([\w-]+)\.md\)", section, re.MULTILINE)
         entries = [f"{title} <{name}>" for title, name in pages]
         caption = f":caption: {section.splitlines()[0]}"
-        source[0] += "\n".join(["\n```{toctree}", ":hidden:", caption, "", *entries, "```\n"])
+        tree = ["```{toctree}", ":hidden:", caption, "", *entries, "```\n"]
+        source[0] += "\n".join([f"\n## {section}", *tree])
 
 
 def _zipped(folder, place):

@@ -5,6 +5,7 @@ import inspect
 import logging
 import re
 import shlex
+import tomllib
 from functools import partial
 from pathlib import Path
 
@@ -22,10 +23,10 @@ def examples(page, language="python"):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-def follow(page):
+def follow(page, skipped=0):
     """Run a page's commands and then its Python, in this folder. Returns the names it defines."""
     names = {}
-    for line in "".join(examples(page, "sh")).splitlines():
+    for line in "".join(examples(page, "sh")).splitlines()[skipped:]:
         program, *words = shlex.split(line.removeprefix("./run "), comments=True)
         assert (program, command(*words)) == ("polesweep", 0), line
     for example in examples(page):
@@ -64,9 +65,16 @@ def test_the_example_of_groups_and_a_checkpoint(shared_path, monkeypatch):
 
 
 def test_the_tutorial_and_the_exports_that_go_on_from_it(folder):
-    poles = follow("docs/tutorial.md")["surrogate"].poles().real
+    case, more = examples("docs/tutorial.md", "toml")
+    assert command("new", "bar.toml") == 0
+    assert tomllib.loads((folder / "bar.toml").read_text()) == tomllib.loads(case)
+    (folder / "bar.toml").write_text(case + more)
+    names = follow("docs/tutorial.md", skipped=1)
+    largest = np.abs(names["displacement"].x.array).max()
+    assert largest == pytest.approx(names["peak"].magnitude, rel=0.01)
+    poles = names["surrogate"].poles().real
     assert poles[0] == pytest.approx(cantilever(0.2, 0.01), rel=0.01)
-    shown = re.findall(r"^ +\d+ +(\S+)", examples("docs/tutorial.md", "text")[0], re.MULTILINE)
+    shown = re.findall(r"^ +\d+ +(\d\S+)", examples("docs/tutorial.md", "text")[0], re.MULTILINE)
     assert poles == pytest.approx(np.array(shown, float), rel=2e-3)
 
     names = follow("docs/exports.md")
@@ -93,17 +101,6 @@ def test_the_readme_gives_the_solutions_of_its_loop():
     assert np.linalg.norm(fields[1] - fields[0]) < 1e-6 * np.linalg.norm(fields[0])
 
 
-def test_the_case_file_of_a_bar(folder):
-    page = "docs/case-files.md"
-    (folder / "bar.geo").write_text(examples(page, "geo")[0])
-    (folder / "bar.toml").write_text(examples(page, "toml")[0])
-    names = follow(page)
-    first = resonances("bar")[0]
-    assert (first, round(first)) == (pytest.approx(cantilever(0.15, 0.006), rel=0.01), 222)
-    largest = np.abs(names["displacement"].x.array).max()
-    assert largest == pytest.approx(abs(names["surrogate"].outputs(222)[0]), rel=0.01)
-
-
 def test_the_case_file_of_matrices(folder):
     savemat(folder / "model.mat", {"M": np.eye(2), "K": [[2.5, -1.5], [-1.5, 2.5]]})
     (folder / "model.toml").write_text(examples("docs/case-keys.md", "toml")[0])
@@ -123,6 +120,13 @@ def test_every_key_is_in_the_reference():
 def test_links(page):
     links = re.findall(r"\]\(([^)#]+)", page.read_text())
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_the_index_has_every_page_once():
+    listed = re.findall(
+        r"^\| \[.*?\]\(docs/(.*?)\)", (ROOT / "README.md").read_text(), re.MULTILINE
+    )
+    assert sorted([*listed, "index.md"]) == sorted(page.name for page in ROOT.glob("docs/*.md"))
 
 
 def public_callables():

@@ -10,8 +10,9 @@ import numpy as np
 
 from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, say, speaks, warn
 from polesweep.cli.frequencies import frequencies
+from polesweep.cli.mesh_error import warn_if_large
 from polesweep.errors import InputError
-from polesweep.outputs.summary import case_of
+from polesweep.outputs.summary import source_of
 from polesweep.support.arrays import Array
 from polesweep.surrogate import storage
 from polesweep.surrogate.parts import Fields
@@ -112,7 +113,7 @@ def _quantities(folder: Path) -> dict[str, tuple[str, str]]:
     from polesweep.inputs.cases import CaseFile, find_case
 
     try:
-        case = find_case(case_of(folder))
+        case = find_case(source_of(folder)[0])
     except InputError as error:
         warn(f"the units are left out, as the case cannot be read: {error}")
         return {}
@@ -145,6 +146,7 @@ def run(arguments: Namespace) -> int:
             "this sweep did not meet its tolerance; its estimated error is "
             f"{surrogate.error_estimate():.1e}"
         )
+    warn_if_large(core.mesh_error)
     if suffix in _FIELDS:
         from polesweep.cli.export_fields import export_fields
 

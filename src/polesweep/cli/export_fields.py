@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from polesweep.cli.choosing import case_of_sweep
 from polesweep.cli.console import say, speaks
 from polesweep.cli.start import start_petsc
 from polesweep.errors import InputError
-from polesweep.inputs.cases import checked_band, find_case
-from polesweep.outputs.summary import case_of
+from polesweep.inputs.cases import checked_band
 from polesweep.parallel.threads import limited_threads
 from polesweep.support.arrays import Array, ratio
 from polesweep.surrogate.curves import clear_of_poles, load_names, real_band
@@ -29,7 +29,7 @@ def _chosen_modes(surrogate: Surrogate, modes: list[int]) -> list[int]:
 
 def _reopened(path: Path, band: Any) -> tuple[Surrogate, Any]:
     """The surrogate, with this rank's rows of the basis, and its problem."""
-    case = find_case(case_of(path.parent))
+    case = case_of_sweep(path.parent)
     problem = case.build(start_petsc([]), checked_band(band))
     if getattr(problem, "space", None) is None:
         raise InputError(

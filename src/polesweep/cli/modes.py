@@ -4,7 +4,9 @@ from argparse import Namespace
 from functools import partial
 from pathlib import Path
 
+from polesweep.cli.choosing import band_in, case_in
 from polesweep.cli.console import DONE, pole_lines, say
+from polesweep.cli.mesh_error import Estimate, estimated, known, mesh_lines, warn_if_large
 from polesweep.cli.start import start_petsc
 from polesweep.errors import InputError
 from polesweep.inputs.cases import band_of, find_case
@@ -25,9 +27,10 @@ from polesweep.support.progress import log
 def run(arguments: Namespace) -> int:
     case, clock = find_case(arguments.case), Clock()
     folder, comm = arguments.out or Path(f"{case.name}-modes"), start_petsc(arguments.petsc)
-    if case.parameters():
-        raise InputError(f"{case.name} has parameters; put values in their place for its modes")
-    band = band_of(case, arguments.band)
+    if names := (case := case_in(arguments, case)).parameters():
+        like = " ".join(f"{name}=VALUE" for name in names)
+        raise InputError(f"{case.name} has parameters; choose a design with --set {like}")
+    band = band_of(case, band_in(arguments, case))
     with claimed(comm, folder):
         log.info("building %s", case.name)
         with clock.phase("assembly"):
@@ -40,29 +43,37 @@ def run(arguments: Namespace) -> int:
         with clock.phase("modes"):
             found = modes(problem, band)
             masses = None if mass_of(problem) is None else found.participation()
+        with clock.phase("mesh_error"):
+            error = estimated(problem, lambda: found, arguments.mesh_error)
         labels = system_of(problem, needs_load=False).labels
         facts = {"band": band, "modes": len(found), "complete": found.complete, **found.stats}
+        facts |= summary.mesh_facts(known(error))
         if masses is not None:
             facts["total_mass"] = dict(zip(masses.directions, masses.totals.tolist(), strict=True))
         texts = {
-            "modes.csv": mode_table(found.poles(), found.rigid, labels, masses),
+            "modes.csv": mode_table(found.poles(), found.rigid, labels, masses, known(error)),
             "modes.json": summary.as_text(case, facts, size_of(comm), clock.seconds),
         }
         for name, text in texts.items():
             on_root(comm, partial(write_text, folder / name, text))
-    say(_closing(found, masses, labels, folder))
+    say(_closing(found, masses, labels, folder, error))
+    warn_if_large(error)
     return DONE
 
 
-def _mode_lines(found: Modes, masses: Participation | None, labels: Labels) -> list[str]:
+def _mode_lines(
+    found: Modes, masses: Participation | None, labels: Labels, error: Estimate
+) -> list[str]:
     """A structure's table has each mode's share of the mass, and their sum over the band."""
     notes = ["  rigid body" * bool(rigid) for rigid in found.rigid]
     if masses is None or not len(found):
-        return pole_lines("mode", found.poles(), labels, "modes.csv", notes)
+        return pole_lines("mode", found.poles(), labels, "modes.csv", notes, known(error))
     shares = 100 * masses.effective_masses / masses.totals
     *rows, sums = ("".join(f"{s:7.1f}" for s in row) for row in [*shares, shares.sum(axis=0)])
     notes = [row + note for row, note in zip(rows, notes, strict=True)]
-    blank, head, *lines = pole_lines("mode", found.poles(), labels, "modes.csv", notes)
+    blank, head, *lines = pole_lines(
+        "mode", found.poles(), labels, "modes.csv", notes, known(error)
+    )
     return [
         blank,
         head + "".join(f"{name + ' %':>7}" for name in masses.directions),
@@ -74,11 +85,13 @@ def _mode_lines(found: Modes, masses: Participation | None, labels: Labels) -> l
     ]
 
 
-def _closing(found: Modes, masses: Participation | None, labels: Labels, folder: Path) -> str:
-    lines = _mode_lines(found, masses, labels)
+def _closing(
+    found: Modes, masses: Participation | None, labels: Labels, folder: Path, error: Estimate
+) -> str:
+    lines = _mode_lines(found, masses, labels, error)
     proof = (
         "Complete: inertia counts prove that no mode of the band is missing."
         if found.complete
         else "Not proved complete: these are the poles that random loads excite."
     )
-    return "\n".join([*lines, "", proof, f"The results are in {folder}"])
+    return "\n".join([*lines, "", proof, f"{mesh_lines(error)}The results are in {folder}"])

@@ -76,10 +76,6 @@ def as_text(case: "Case", facts: dict[str, Any], ranks: int, seconds: dict[str, 
     return json.dumps(facts, indent=2) + "\n"
 
 
-def case_of(folder: Path) -> str:
-    return source_of(folder)[0]
-
-
 def source_of(folder: Path) -> tuple[str, dict[str, float]]:
     """The case that was swept into this folder, and the values that were set in it."""
     try:

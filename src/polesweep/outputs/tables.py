@@ -102,7 +102,3 @@ def peak_table(core: Core, peaks: Sequence[Peak]) -> str:
         for peak in peaks
     ]
     return as_csv([*header, "x_m", "y_m", "z_m", *["wavenumber"] * labels.wavenumber], rows)
-
-
-def _pole_table(poles: Array, labels: Labels, more: list[tuple[str, Array]]) -> str:
-    return as_table(pole_columns(poles, labels, [Column(*each) for each in more]))

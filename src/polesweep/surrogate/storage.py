@@ -20,7 +20,7 @@ from polesweep.support.files import replacing
 from polesweep.support.labels import Labels
 from polesweep.support.mesh_error import MeshError
 from polesweep.surrogate.formulas.base import Formula
-from polesweep.surrogate.formulas.kinds import formula_of, kind_of
+from polesweep.surrogate.formulas.kinds import KINDS, kind_of
 from polesweep.surrogate.formulas.quadratic import Quadratic
 from polesweep.surrogate.parts import Approximation, Core, Fields
 
@@ -58,7 +58,7 @@ def _read_formulas(file: h5py.File, names: list[str]) -> dict[str, Formula]:
         formulas[names[int(index)]] = Quadratic({int(power): group[power][()] for power in group})
     for index, group in file.get("derived", {}).items():
         arrays = {name: group[name][()] for name in group}
-        formulas[names[int(index)]] = formula_of(group.attrs["kind"])(**arrays)
+        formulas[names[int(index)]] = KINDS[group.attrs["kind"]](**arrays)
     return formulas
 
 

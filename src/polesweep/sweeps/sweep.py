@@ -29,7 +29,7 @@ from polesweep.support.labels import PLUS, Labels
 from polesweep.support.progress import log
 from polesweep.surrogate.curves import dense_grid
 from polesweep.surrogate.formulas.base import Formula
-from polesweep.surrogate.formulas.kinds import formula_of
+from polesweep.surrogate.formulas.kinds import KINDS
 from polesweep.surrogate.formulas.quadratic import Quadratic
 from polesweep.surrogate.parts import Approximation, Core, Fields
 from polesweep.surrogate.result import Surrogate
@@ -283,7 +283,7 @@ def _core(
         points = from_root(groups.comm, points)
         for name, output in outputs.derived.items():
             arrays = groups.from_first(output.fields(basis, found.function, points))
-            formulas[name] = formula_of(output.kind)(**arrays)
+            formulas[name] = KINDS[output.kind](**arrays)
     return replace(core, formulas=formulas)
 
 
