@@ -13,11 +13,12 @@ from polesweep.mesh.domain import Domain
 from polesweep.mesh.reading import to_first_rank
 from polesweep.outputs.fields.sketch import Selection, sketch
 from polesweep.outputs.fields.surface import Surface
+from polesweep.problem.fenics.scalars import complex_function
 
 
 def sampled(space, fields, most=5000):
     """A surface, and the values on it of a formula for each part of the space."""
-    function, surface = fem.Function(space), Surface(space, most)
+    function, surface = complex_function(space), Surface(space, most)
     for index, field in enumerate(fields):
         (function.sub(index) if len(fields) > 1 else function).interpolate(field)
     owned = space.dofmap.index_map.size_local * space.dofmap.index_map_bs
