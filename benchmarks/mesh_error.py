@@ -112,7 +112,9 @@ def accuracy(folder: Path) -> None:
             true = np.abs(coarse.poles()[ours] / reference.poles()[theirs]) - 1
             ratios = (np.array(ps.mesh_error(problem, coarse).shifts)[ours] / true)[true > _JUDGED]
             if len(true := 100 * true[true > _JUDGED]):
-                spans = f"{true.min():.3g} to {true.max():.3g} | {ratios.min():.2f} to {ratios.max():.2f}"
+                spans = " | ".join(
+                    f"{each.min():.3g} to {each.max():.3g}" for each in (true, ratios)
+                )
                 print(f"| {name} | {degree} | {len(true)} | {spans} |", flush=True)
 
 
@@ -143,10 +145,8 @@ def time(folder: Path) -> None:
             )
         seconds, facts = MPI.Wtime() - start, json.loads((out / "summary.json").read_text())
         share = facts["seconds"]["mesh_error"] / seconds
-        print(
-            f"| {case} | {facts['unknowns']} | {100 * facts['mesh_error']:.2g} | {seconds:.1f} | {share:.2f} |",
-            flush=True,
-        )
+        about = f"{case} | {facts['unknowns']} | {100 * facts['mesh_error']:.2g}"
+        print(f"| {about} | {seconds:.1f} | {share:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

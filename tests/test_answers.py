@@ -46,8 +46,11 @@ def coarse(tmp_path_factory):
 def test_a_coarse_mesh_is_a_warning_and_keeps_the_exit_status(coarse):
     folder, done = coarse
     table = columns((folder / "resonances.csv").read_text())
-    assert done.returncode == 0 and "Converged" in done.stdout and "TOO COARSE" in done.stdout
-    assert done.stderr.count("the mesh is too coarse") == 1 and "Try degree = 2." in done.stderr
+    assert done.returncode == 0
+    assert "Converged" in done.stdout
+    assert "TOO COARSE" in done.stdout
+    assert done.stderr.count("the mesh is too coarse") == 1
+    assert "Try degree = 2." in done.stderr
     assert table["mesh_error"] == pytest.approx(table["frequency_hz"] / BEAM - 1, rel=0.1)
     assert facts(folder)["mesh_error"] == pytest.approx(table["mesh_error"].max(), rel=0.1)
 
@@ -59,7 +62,8 @@ def test_peaks_are_printed_and_listed_with_their_units(coarse):
     for row in rows:
         frequency, magnitude = float(row["frequency_hz"]), float(row["magnitude"])
         around = np.abs(ps.load(folder).outputs(frequency * np.linspace(0.99, 1.01, 2001))[:, 0])
-        assert around.argmax() == 1000 and around.max() == pytest.approx(magnitude)
+        assert around.argmax() == 1000
+        assert around.max() == pytest.approx(magnitude)
         assert f"{magnitude:.4g} m at {frequency:.6g} Hz" in done.stdout
     assert facts(folder)["outputs"] == {"=tip": {"quantity": "displacement", "unit": "m"}}
     assert facts(folder)["column_units"]["=tip_magnitude"] == "m"
@@ -100,7 +104,8 @@ def test_set_fixes_a_parameter_for_the_sweep_and_its_check(tmp_path, coarse):
     case = strip(tmp_path, "$young", parameters={"young": ["40 GPa", "210 GPa"]})
     words = "--set", "young=50000 MPa", "--band", "5", "0.11", "kHz"
     assert command("sweep", case, "--out", tmp_path, *words) == 0
-    assert ps.load(tmp_path).band == (5, 110) and facts(tmp_path)["set"] == {"young": 50}
+    assert ps.load(tmp_path).band == (5, 110)
+    assert facts(tmp_path)["set"] == {"young": 50}
     assert ps.load(tmp_path).poles() == pytest.approx(ps.load(coarse[0]).poles() / 2)
     assert command("check", tmp_path, "--at", "20") == 0
     with pytest.raises(ps.InputError, match="write --set young=VALUE"):
@@ -126,7 +131,8 @@ def test_a_terminal_gets_a_progress_bar(tmp_path):
     os.close(theirs)
     shown = os.read(ours, 2**16).decode()
     os.close(ours)
-    assert "\r[" in shown and "[#" in shown
+    assert "\r[" in shown
+    assert "[#" in shown
     assert not any("step" in line.rpartition("\r")[2] for line in shown.split("\r\n"))
 
 
@@ -156,7 +162,8 @@ def test_a_transmission_loss_gets_points_across_its_own_peak(tmp_path):
     assert command("sweep", case, "--out", tmp_path, "--points", 10) == 0
     table = columns((tmp_path / "response.csv").read_text())
     assert table["frequency_hz"][table["loss_db"].argmax()] == pytest.approx(343, rel=0.02)
-    assert table["loss_db"].max() > 60 and (table["loss_db"] > 20).sum() > 10
+    assert table["loss_db"].max() > 60
+    assert (table["loss_db"] > 20).sum() > 10
 
 
 def test_a_result_of_the_first_release_shows_what_it_has(tmp_path, capsys):

@@ -23,7 +23,8 @@ def estimated(folder, band, **keys):
 
 
 def assert_close(estimates, truths, factor=1.6):
-    assert len(truths) and np.all(np.abs(np.log(np.divide(estimates, truths))) < np.log(factor))
+    assert len(truths)
+    assert np.all(np.abs(np.log(np.divide(estimates, truths))) < np.log(factor))
 
 
 @pytest.mark.mpi
@@ -32,7 +33,8 @@ def test_the_modes_of_a_duct(shared_path, degree, cells):
     grid = bar(shared_path, (1, 0.1, 0), cells) | {"degree": degree}
     poles, error = estimated(shared_path, (400, 980), physics="acoustics", mesh=grid, material=AIR)
     assert_close(error.shifts, poles / (343 / 2 * np.arange(3, 6)) - 1)
-    assert error.worst == max(error.shifts) and error.cells_per_wavelength is None
+    assert error.worst == max(error.shifts)
+    assert error.cells_per_wavelength is None
 
 
 @pytest.mark.mpi
@@ -44,7 +46,8 @@ def test_thin_cells_that_lock_in_bending(shared_path, degree, boxes):
     keys = {"plane": "stress", "mesh": grid, "material": STEEL, "boundary": CLAMP}
     poles, error = estimated(shared_path, (1, 900), physics="elasticity", **keys)
     assert_close(error.shifts[:3], poles[:3] / exact - 1)
-    assert error.is_large and f"degree = {degree + 1}" in error.advice
+    assert error.is_large
+    assert f"degree = {degree + 1}" in error.advice
 
 
 def test_the_warping_of_a_twisted_bar_that_is_one_cell_thick(shared_path):
@@ -118,7 +121,8 @@ def test_damping_that_differs_between_materials_and_a_lossy_wall_are_no_error(sh
         for degree in ({"degree": 1}, {"degree": 3})
     )
     assert_close(error.shifts, np.abs(coarse / fine) - 1)
-    assert none.worst < 1e-6 and none.advice is None
+    assert none.worst < 1e-6
+    assert none.advice is None
 
 
 def test_a_resonance_that_the_mesh_pushes_out_of_the_band(shared_path):
@@ -138,7 +142,7 @@ def test_a_resonance_that_the_mesh_pushes_out_of_the_band(shared_path):
 
 def test_with_no_resonance_the_waves_tell(shared_path):
     """In a duct with no echo, linear cells give the wave a relative error of (k h)^2 / 24."""
-    poles, error = swept(
+    _, error = swept(
         shared_path,
         (100, 343),
         physics="acoustics",

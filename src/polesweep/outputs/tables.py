@@ -34,10 +34,10 @@ def response_columns(surrogate: Surrogate, points: Array) -> list[Column]:
     core, outputs = parts_of(surrogate)[0], surrogate.output_names
     cases = [f"_{name}" for name in load_names(core)] if core.several_loads else [""]
     names = [(output + case, output) for output in outputs for case in cases]
-    values, errors = (
-        method(points).reshape(len(points), -1).T if outputs else np.zeros(0)
-        for method in (surrogate.outputs, surrogate.output_error_estimate)
-    )
+    values = errors = np.zeros((0, len(points)))
+    if outputs:
+        values = surrogate.outputs(points).reshape(len(points), -1).T
+        errors = surrogate.output_error_estimate(points).reshape(len(points), -1).T
     curves = [
         (name, own, output, core.labels) for (name, output), own in zip(names, values, strict=True)
     ]

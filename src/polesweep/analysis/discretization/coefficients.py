@@ -91,12 +91,14 @@ class Coefficients:
     def __init__(self, system: System, points: Array) -> None:
         """``points`` are those of the reference cell at which the coefficients are wanted."""
         space = system.layout.space
-        self._mesh, self.thetas = space.mesh, []
+        self._mesh = space.mesh
         self._shape = space.dofmap.bs, 1 + self._mesh.geometry.dim
         self._jets = [fem.Constant(self._mesh, np.zeros(self._shape, complex)) for _ in "vu"]
         count = self._mesh.topology.index_map(self._mesh.topology.dim).size_local
         integrands, masks, factors, facets = [], [], [], [np.zeros(0, dtype=int)]
-        for theta, factor, form in system.forms or []:
+        terms = system.forms or []
+        self._thetas = [theta for theta, _, _ in terms]
+        for form in {id(form): form for *_, form in terms}.values():
             for integral in form.integrals():
                 marked = _marked(integral, self._mesh.topology)
                 if integral.integral_type() == "cell":
@@ -104,8 +106,7 @@ class Coefficients:
                     masks.append(
                         np.isin(np.arange(count), np.arange(count) if marked is None else marked)
                     )
-                    self.thetas.append(theta)
-                    factors.append(factor)
+                    factors.append([factor * (each is form) for _, factor, each in terms])
                 elif integral.integral_type() != "exterior_facet":
                     raise Unsupported("the operator has integrals over inner facets or points")
                 else:
@@ -141,7 +142,7 @@ class Coefficients:
 
     def weights(self, frequencies: Array) -> Array:
         """Of each integral, at each frequency."""
-        return evaluate(self.thetas, frequencies, strictly=False) * self._factors
+        return evaluate(self._thetas, frequencies, strictly=False) @ self._factors.T
 
     def _evaluated(self, cells: Array) -> Array:
         """Of shape (integrals, cells, points, a, r, b, s)."""

@@ -11,10 +11,10 @@ from polesweep.analysis.discretization.coefficients import GRADIENT
 from polesweep.problem.fenics.versions import cell_nodes
 from polesweep.support.arrays import Array
 
-_BATCH = 2**18  # numbers in the largest array of a batch of cells, so that it stays in the cache
-# A mesh of few boxes may have one across the body. By symmetry, the next degree may then add nothing
-# to a mode, as to the warping of a twisted bar. So it gets two more, while its fine unknowns times
-# its degree stay below this number, which takes about as long as the rest of a small estimate.
+_BATCH = 2**19  # numbers in the largest array of a batch of cells, so that it stays in the cache
+# A mesh of few boxes may have one across the body. By symmetry, the next degree may then add
+# nothing to a mode, as to the warping of a twisted bar. So it gets two more, while its fine
+# unknowns times its degree stay below this number, which keeps the work small.
 _SMALL = 9000
 
 
@@ -26,12 +26,13 @@ def _inverted(jacobians: Array) -> tuple[Array, Array]:
     """The inverses and the determinants. LAPACK is slow on matrices as small as these."""
     if jacobians.shape[-1] != 3:
         return np.linalg.inv(jacobians), np.linalg.det(jacobians)
-    first, second, third = np.moveaxis(jacobians, -2, 0)
-    cofactors = np.stack(
-        [np.cross(second, third), np.cross(third, first), np.cross(first, second)], -1
-    )
-    determinants = (first * cofactors[..., 0]).sum(axis=-1)
-    return cofactors / determinants[..., None, None], determinants
+    rows = jacobians.reshape(-1, 3, 3).transpose(1, 2, 0).copy()
+    following, last = [1, 2, 0], [2, 0, 1]
+    first, second = rows[following], rows[last]
+    cofactors = first[:, following] * second[:, last] - first[:, last] * second[:, following]
+    determinants = (rows[0] * cofactors[0]).sum(axis=0)
+    inverses = (cofactors / determinants).T.reshape(jacobians.shape)
+    return np.ascontiguousarray(inverses), determinants.reshape(jacobians.shape[:-2])
 
 
 class Elements:
@@ -62,15 +63,13 @@ class Elements:
         is_affine = self.mesh.ufl_domain().is_piecewise_linear_simplex_domain()
         self._geometry = geometry.tabulate(1, points[:1] if is_affine else points)[1:, :, :, 0]
 
-    def batches(self, width: int) -> Iterator[Array]:
-        """The own cells. Each has ``width`` columns of data at each of its fine unknowns."""
+    def batches(self, width: int, cells: Array) -> Iterator[Array]:
+        """The ``cells``, which have ``width`` columns of data at each of their fine unknowns."""
         each = self.components * max(
             self.components * self.coarse_table.size, len(self.prolongation) * width
         )
         size = max(_BATCH // each, 8)
-        return (
-            np.arange(start, min(start + size, self.count)) for start in range(0, self.count, size)
-        )
+        return (cells[start : start + size] for start in range(0, len(cells), size))
 
     def nodes(self, cells: Array) -> Array:
         """Those of the geometry: (cells, nodes, dimension). The vertices come first."""

@@ -105,7 +105,7 @@ def _cells(
 def _indicators(elements: Elements, found: Residuals) -> tuple[Array, Array]:
     """Each mode's, and each own cell's share of them all."""
     size, comm = elements.components, elements.mesh.comm
-    squares = np.abs(found.values) ** 2
+    squares = (found.values * found.values.conj()).real
     squares /= found.diagonal[:, None]
     sums = total(comm, squares[: size * elements.fine.dofmap.index_map.size_local].sum(axis=0))
     shares = (squares @ ratio(sums > 0, sums)).reshape(-1, size).sum(axis=1)

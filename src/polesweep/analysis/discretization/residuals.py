@@ -50,7 +50,7 @@ def residuals(
     sums, diagonal = elements.summed(size * count, shapes.dtype), elements.summed(size + 1)
     squares = np.einsum("rqi,sqi->qrsi", fine[GRADIENT], fine[GRADIENT])
     energies = np.zeros(elements.count)
-    for cells in elements.batches(count):
+    for cells in elements.batches(count, np.arange(elements.count)):
         maps, nodes = elements.maps(cells), elements.fine.dofmap.list[cells]
         own = modes[elements.coarse.dofmap.list[cells]].reshape(len(cells), -1, count)
         images = np.zeros((nodes.size, size * count), dtype=shapes.dtype)

@@ -13,8 +13,11 @@ import numpy as np
 from polesweep.analysis.discretization.coefficients import Coefficients
 from polesweep.analysis.discretization.elements import Elements, is_simplex
 from polesweep.parallel.ranks import total
+from polesweep.problem.fenics.naming import cell_numbers
 from polesweep.problem.system import System
 from polesweep.support.arrays import Array, ratio
+
+_SAMPLE = 5000  # cells are enough for a mean
 
 
 def _constant(degree: int) -> float:
@@ -48,7 +51,8 @@ def cells_per_wavelength(
     weights, power = coefficients.weights(np.array([frequency]))[0], 2 * elements.degree
     in_layer = elements.spread(system.absorbing[None].astype(float))[:, 0]
     sizes, sums = cell_sizes(elements), np.zeros(2)
-    for cells in elements.batches(1):
+    stride = elements.mesh.topology.index_map(elements.mesh.topology.dim).size_global // _SAMPLE + 1
+    for cells in elements.batches(1, np.flatnonzero(cell_numbers(elements.mesh) % stride == 0)):
         stiffness, inertia = coefficients.moduli(cells, weights)
         least = np.einsum("cqarar->cqar", stiffness).min(axis=(2, 3))
         wavenumbers = np.sqrt(np.abs(ratio(inertia[:, :, 0, 0, 0, 0], least))).mean(axis=1)
