@@ -26,7 +26,7 @@ _MOST_CURVES, _MOST_PEAKS = 8, 5
 def described(labels: Labels, output: str) -> str:
     """What an output is, with its unit, as far as that is known."""
     meaning = labels.meaning(output)
-    unit = "dB" if labels.reading(output).decibels and not meaning.unit else meaning.unit
+    unit = "dB" if labels.reading(output).is_loss else meaning.unit
     return " ".join(filter(None, [meaning.quantity, unit and f"in {unit}"]))
 
 
@@ -38,14 +38,14 @@ def tell_units(labels: Labels, outputs: Sequence[str]) -> None:
 
 
 def size_text(peak: Peak, labels: Labels) -> str:
-    unit = labels.meaning(peak.output).unit
     if np.isinf(peak.magnitude):
         return "unbounded"
-    return (
-        f"{peak.magnitude:.4g} {unit or ''}".strip()
-        if peak.level is None
-        else f"{peak.level:.2f} dB"
+    sizes = (
+        []
+        if labels.reading(peak.output).is_loss
+        else [f"{peak.magnitude:.4g} {peak.unit or ''}".strip()]
     )
+    return ", ".join(sizes if peak.level is None else [*sizes, f"{peak.level:.2f} dB"])
 
 
 def highest(peaks: Sequence[Peak]) -> list[Peak]:
@@ -61,7 +61,7 @@ def title(core: Core, output: str, load: int) -> str:
 
 
 def _peak_line(peak: Peak, labels: Labels, length: str) -> str:
-    line = f"{size_text(peak, labels):>18} at {peak.frequency:.6g} {labels.unit}"
+    line = f"{size_text(peak, labels):>22} at {peak.frequency:.6g} {labels.unit}"
     if peak.place is not None:
         place = np.array(peak.place) / METRES[length]
         place[np.abs(place) < 1e-9 * np.abs(place).max()] = 0  # the rounding errors of a mesh
@@ -85,7 +85,7 @@ def closing(core: Core, answers: "Answers", case: Case) -> str:
         lines += ["", f"Peaks of {title(core, output, load)}{some}:"]
         lines += [_peak_line(peak, labels, length) for peak in highest(peaks)]
         lines += [
-            f"{f'{total.value:.4g} {total.unit}'.strip():>18} {total.label}"
+            f"{f'{total.value:.4g} {total.unit}'.strip():>22} {total.label}"
             for total in answers.totals
             if (total.output, total.load) == (output, load)
         ]

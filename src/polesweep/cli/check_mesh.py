@@ -62,7 +62,7 @@ def _resonance_lines(coarse: Surrogate, fine: Surrogate, pairs: Pairs, degree: i
 
 def _peak_lines(coarse: Surrogate, fine: Surrogate, pairs: Pairs, degree: int) -> list[str]:
     cores = parts_of(coarse)[0], parts_of(fine)[0]
-    labels, lines, row = cores[0].labels, [], "{:>28}  {:>28}  {:>11}  {:>11}".format
+    labels, lines, row = cores[0].labels, [], "{:>36}  {:>36}  {:>11}  {:>11}".format
     moves = np.array([(coarse.poles()[i], fine.poles()[j]) for i, j in pairs]).reshape(-1, 2)
 
     def text(peak: Peak | None) -> str:

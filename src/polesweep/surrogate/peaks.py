@@ -79,7 +79,7 @@ def peaks_of(core: Core, output: int, load: int, points: Array | None = None) ->
     heights = -sizes if reading.is_loss else sizes
     # A flat curve, such as the loss of a plain pipe, would show its error as peaks.
     noise = (core.tol or 0) * sizes
-    turns = _prominent(heights, noise)
+    turns = prominent(heights, noise)
     tops = turning_points(points, sizes, turns, curve)
     # A peak on a corner of a load's spectrum is no parabola, and is a point of the grid.
     tops = np.where(np.abs(curve(tops)) < heights[turns], points[turns], tops)
@@ -114,7 +114,7 @@ def peaks_of(core: Core, output: int, load: int, points: Array | None = None) ->
     )
 
 
-def _prominent(heights: Array, noise: Array) -> Array:
+def prominent(heights: Array, noise: Array) -> Array:
     """The local maxima that rise above the minima on both sides by more than the ``noise``."""
     slopes = np.diff(heights) > 0
     turns = np.concatenate([[0], np.flatnonzero(slopes[:-1] != slopes[1:]) + 1, [len(heights) - 1]])

@@ -17,7 +17,7 @@ from polesweep.surrogate.result import Surrogate, parts_of, residue_coordinates
 _MOST_CELLS = 1000  # at which the modes are compared
 # Two modes are the same from this correlation up. A double mode that splits leaves each half 0.5.
 _SAME_SHAPE = 0.3
-_NEAR = 0.05  # a peak this near, relatively, to where another should have moved is that peak
+_NEAR = 0.05  # frequencies that are further apart than this, relatively, are not paired
 
 
 def _fields(function: Any) -> Iterator[Any]:
@@ -70,22 +70,32 @@ def matched_modes(first: Surrogate, second: Surrogate) -> list[tuple[int, int]]:
     )
     sizes = np.outer(np.linalg.norm(ours, axis=1), np.linalg.norm(theirs, axis=1))
     assurance = ratio(np.abs(ours.conj() @ theirs.T), sizes) ** 2
-    pairs = zip(*linear_sum_assignment(assurance, maximize=True), strict=True)
-    return [(int(i), int(j)) for i, j in pairs if assurance[i, j] > _SAME_SHAPE]
+    best = zip(*linear_sum_assignment(assurance, maximize=True), strict=True)
+    pairs = [(int(i), int(j)) for i, j in best if assurance[i, j] > _SAME_SHAPE]
+    # The shapes of a multiple mode are arbitrary, so what is left is paired by frequency.
+    ours, theirs = (
+        np.setdiff1d(range(count), [pair[side] for pair in pairs])
+        for side, count in enumerate(assurance.shape)
+    )
+    near = _nearest(first.poles()[ours].real, second.poles()[theirs].real)
+    return pairs + [(int(ours[i]), int(theirs[j])) for i, j in near.items()]
+
+
+def _nearest(first: Array, second: Array) -> dict[int, int]:
+    """For as many of the first frequencies as have one near, the index of its own second."""
+    gaps = ratio(np.abs(first[:, None] - second), first[:, None]).clip(max=_NEAR)
+    pairs = zip(*linear_sum_assignment(np.sqrt(gaps)), strict=True)
+    return {int(i): int(j) for i, j in pairs if gaps[i, j] < _NEAR}
 
 
 def matched_peaks(
     before: list[Peak], after: list[Peak], moves: Array
 ) -> list[tuple[Peak | None, Peak | None]]:
     """A peak moves as the nearest resonance does. ``moves`` has each one's old and new pole."""
-    left, pairs = list(after), list[tuple[Peak | None, Peak | None]]()
-    for peak in before:
-        target = peak.frequency
-        if len(moves) and not peak.at_end:
-            old, new = moves[np.abs(moves[:, 0] - target).argmin()].real
-            target *= new / old
-        near = [each for each in left if abs(each.frequency - target) <= _NEAR * target]
-        other = min(near, key=lambda each: abs(each.frequency - target), default=None)
-        left = [each for each in left if each is not other]
-        pairs.append((peak, other))
-    return pairs + [(None, peak) for peak in left]
+    targets = np.array([peak.frequency for peak in before])
+    if len(moves) and before:
+        old, new = moves[np.abs(moves[:, 0] - targets[:, None]).argmin(axis=1)].real.T
+        targets *= np.where([peak.at_end for peak in before], 1, new / old)
+    near = _nearest(targets, np.array([peak.frequency for peak in after]))
+    pairs = [(peak, after[near[i]] if i in near else None) for i, peak in enumerate(before)]
+    return [*pairs, *((None, peak) for j, peak in enumerate(after) if j not in near.values())]

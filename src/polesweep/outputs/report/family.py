@@ -16,7 +16,7 @@ from polesweep.outputs.tables import damping_ratios
 from polesweep.support.arrays import Array
 from polesweep.support.mesh_error import MeshError
 from polesweep.surrogate.peaks import Peak, turning_points
-from polesweep.surrogate.peaks import _prominent as prominent
+from polesweep.surrogate.peaks import prominent as prominent
 
 _STEPS, _CELLS = 81, 400  # of a map, along the parameter and along the band
 _MOST_MAPS = 48  # for all the parameters together; each takes 90 kB
