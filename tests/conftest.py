@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import sys
@@ -30,6 +31,13 @@ def _own_cache(tmp_path_factory):
         base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
         folder = from_root(WORLD, str(base / "cache"))
         os.environ["POLESWEEP_TEST_CACHE"] = os.environ["XDG_CACHE_HOME"] = folder
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _free_communicators():
+    """UFL's reference cycles keep meshes alive. Each has ten communicators, and MPICH has 2,048."""
+    yield
+    gc.collect()
 
 
 @pytest.fixture

@@ -102,7 +102,7 @@ def test_a_missed_tolerance_is_marked_and_still_written(case):
         ("sweep tuning-fork --band 4e4 1e4", "lower end first", 2),
         ("sweep tuning-fork --band -5 10", "from 0 upwards", 1),
         ("sweep tuning-fork --band 1 nan", "finite", 1),
-        ("sweep tuning-fork --band low high", "invalid float", 1),
+        ("sweep tuning-fork --band low high", "--band: 'low' does not begin with a number", 1),
         ("sweep tuning-fork --tol 0", "between 0 and 1", 1),
         ("sweep tuning-fork --points 1", "2 or more", 1),
         ("sweep tuning-fork --method fixed", "needs samples", 1),

@@ -77,7 +77,8 @@ def test_the_tutorial_and_the_exports_that_go_on_from_it(folder):
     shown = re.findall(r"^ +\d+ +(\d\S+)", examples("docs/tutorial.md", "text")[0], re.MULTILINE)
     assert poles == pytest.approx(np.array(shown, float), rel=2e-3)
 
-    names = follow("docs/exports.md")
+    with pytest.warns(ps.AccuracyWarning, match="leaves out 'stress'"):
+        names = follow("docs/exports.md")
     steady = np.abs(names["y"][-200:]).max()
     assert steady == pytest.approx(abs(names["surrogate"].outputs(2)[0]), rel=0.01)
     written = {path.name for path in folder.iterdir()}

@@ -214,7 +214,7 @@ def test_an_abaqus_assembly(tmp_path):
 
 
 def test_step_comes_in_metres_with_its_bodies_fused(made):
-    bodies = ps.read_mesh(made / "two.step", size=0.5, unit="cm")
+    bodies = ps.read_mesh(made / "two.step", size=0.2, unit="cm")
     assert [volume(bodies, number) for number in (1, 2)] == pytest.approx([1e-6, 1e-6])
     for face, plane in [(1, {"x": 0}), (4, {"y": 1}), (8, {"x": 3}), (10, {"y": 0.5})]:
         assert same_facets(bodies, face, plane)
@@ -285,7 +285,7 @@ def test_public_groups():
 
 
 def test_info_prints_once(made):
-    done = polesweep("info", made / "two.step", "--size", 5, ranks=2)
+    done = polesweep("info", made / "two.step", "--size", 2, ranks=2)
     assert (done.returncode, done.stderr) == (0, "")
     assert done.stdout.count("x 0 to 30, y 0 to 10, z 0 to 10, in mm") == 1
     rows = [line.split() for line in polesweep("info", made / "hex20-2-1.msh").stdout.splitlines()]

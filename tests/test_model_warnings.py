@@ -21,7 +21,7 @@ DUCT = """
 physics = "acoustics"
 {convention}
 sweep.band = [100, 400]
-mesh = {{ file = "duct.geo", size = 0.1 }}
+mesh = {{ file = "duct.geo" }}
 material = [{{ density = 1.2, speed = "343{sign}2j" }}]
 boundary = [
     {{ type = "velocity", on = {{ x = 0 }}, value = 1 }},

@@ -194,7 +194,8 @@ def test_the_command_lists_the_modes_of_a_free_plate_that_has_no_load(tmp_path):
     (tmp_path / "plate.toml").write_text(PLATE)
     (tmp_path / "plate.geo").write_text(GEOMETRY)
     done = polesweep("modes", "plate.toml", cwd=tmp_path, ranks=2)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr.count("\n")) == (0, 1)
+    assert "the mesh is too coarse" in done.stderr
     assert done.stdout.count("rigid body") == 6
     assert "Complete" in done.stdout
     with (tmp_path / "plate-modes" / "modes.csv").open() as file:

@@ -44,11 +44,14 @@ def test_one_two_and_three_ranks_agree_and_check_each_other(tmp_path):
         "band = (10e3, 20e3)\n"
         f"def problem(comm): return tuning_fork.problem(comm, size={COARSE})\n"
     )
-    tables = []
+    tables, warnings = [], set()
     for ranks in (1, 2, 3):
         done = polesweep("sweep", case, "--out", tmp_path / str(ranks), ranks=ranks)
-        assert (done.returncode, done.stderr) == (0, "")
+        assert (done.returncode, done.stderr.count("\n")) == (0, 1)
+        warnings.add(done.stderr)
         tables.append(columns((tmp_path / str(ranks) / "response.csv").read_text()))
+    (warning,) = warnings
+    assert "the mesh is too coarse" in warning
     for table in tables[1:]:
         np.testing.assert_allclose(table["energy_norm"], tables[0]["energy_norm"], rtol=2e-6)
         for name in ("struck_tip_x_re", "far_tip_z_im"):

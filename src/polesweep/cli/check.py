@@ -79,12 +79,9 @@ def _comparison(problem: Any, core: Core, path: Path) -> Iterator[tuple[Surrogat
 
 def _scope(core: Core, has_mesh: bool) -> str:
     if not has_mesh:
-        return "That is the error against full solves of the same model, and not that of the model."
+        return "That is against full solves of the same model."
     own = f", estimated at {percent(core.mesh_error.worst)}" if core.mesh_error else ""
-    return (
-        "That is the error against full solves on the same mesh.\nIt leaves out the error of the "
-        f"mesh{own}, which check --mesh measures."
-    )
+    return f"That is on the same mesh, and leaves out the mesh's own error{own}; see check --mesh."
 
 
 def run(arguments: Namespace) -> int:
@@ -111,8 +108,7 @@ def run(arguments: Namespace) -> int:
     passed = max(errors) <= core.tol
     say(
         f"{'Passed' if passed else 'FAILED'}: the largest error is {max(errors):.1e}, "
-        f"tolerance {core.tol:g}."
+        f"tolerance {core.tol:g}. {_scope(core, getattr(problem, 'space', None) is not None)}"
     )
-    say(_scope(core, getattr(problem, "space", None) is not None))
     warn_if_large(core.mesh_error)
     return DONE if passed else TOLERANCE_NOT_MET

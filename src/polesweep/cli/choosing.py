@@ -12,6 +12,7 @@ from polesweep.inputs.text.files import blaming
 from polesweep.inputs.text.numerals import shown
 from polesweep.inputs.text.units import quantity, unit_of
 from polesweep.outputs.summary import source_of
+from polesweep.rational.regions import as_band, as_region
 from polesweep.support.labels import Labels
 
 _FAMILY_KEYS = "max_sweeps", "margin", "fields"
@@ -22,7 +23,8 @@ def band_in(arguments: Namespace, case: Case) -> tuple[float, float] | None:
     if arguments.band is None:
         return None
     is_plain = isinstance(case, CaseFile) and case.template.keys.physics == "helmholtz"
-    return checked_band(frequencies(arguments.band, Labels(wavenumber=is_plain), "--band").tolist())
+    ends = frequencies(arguments.band, Labels(wavenumber=is_plain), "--band").tolist()
+    return checked_band(as_band(as_region(ends)))
 
 
 def set_values(words: list[str], names: Sequence[str], units: dict[str, str]) -> dict[str, float]:
