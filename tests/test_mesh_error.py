@@ -11,7 +11,7 @@ import polesweep as ps
 
 from cases import bar, write
 
-STEEL = {"young": 200e9, "poisson": 0.3, "density": 8000}
+STEEL = {"young": 200e9, "poisson": 0.3, "density": 8000, "loss_factor": 1e-3}
 AIR = {"density": 1.2, "speed": 343}
 CLAMP = {"type": "clamped", "on": {"x": 0}}
 
@@ -56,6 +56,16 @@ def test_the_warping_of_a_twisted_bar_that_is_one_cell_thick(shared_path):
     keys = {"mesh": grid, "material": STEEL, "boundary": CLAMP}
     poles, error = estimated(shared_path, (380, 395), physics="elasticity", **keys)
     assert_close(error.shifts, poles / (np.sqrt(6 * 0.1406 * 200e9 / 2.6 / 8000) / 8) - 1)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_rod_whose_every_node_is_on_a_sliding_wall(shared_path, degree):
+    grid = bar(shared_path, (1, 0.01, 0), 8 // degree) | {"degree": degree}
+    walls = [CLAMP, {"type": "sliding", "on": [{"y": 0}, {"y": 0.01}]}]
+    keys = {"plane": "stress", "mesh": grid, "material": STEEL, "boundary": walls}
+    poles, error = estimated(shared_path, (3000, 8000), physics="elasticity", **keys)
+    assert_close(error.shifts, poles / (5000 / np.sqrt(1 - 0.3**2) / 4 * np.array([3, 5])) - 1)
 
 
 def membrane(grid, degree, fixed=True, slowness=1):

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import ufl
 from dolfinx import fem
-from dolfinx.mesh import exterior_facet_indices
 from ufl.algorithms import extract_coefficients, extract_type
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.apply_derivatives import apply_derivatives
@@ -45,21 +44,16 @@ class Part:
     tensors: Array  # (cells, points or 1, a, r, b, s)
 
 
-def _marked(integral: Any, topology: Any) -> Array | None:
-    """The cells or the pairs of cell and facet that an integral covers; None for all."""
+def _covered(integral: Any, count: int) -> Array:
+    """For each of the ``count`` own cells, whether the integral is over it."""
     ids, data = np.atleast_1d(integral.subdomain_id()), integral.subdomain_data()
     if ids.dtype.kind == "U" or data is None:
-        return None
+        return np.ones(count, dtype=bool)
     if isinstance(data, list):
-        return np.concatenate([np.ravel(own) for number, own in data if number in ids])
-    found = data.indices[np.isin(data.values, ids)]
-    return found if integral.integral_type() == "cell" else _pairs(topology, found)
-
-
-def _pairs(topology: Any, facets: Array) -> Array:
-    topology.create_connectivity(topology.dim, topology.dim - 1)
-    kind = fem.IntegralType.exterior_facet
-    return np.ravel(fem.compute_integration_domains(kind, topology, facets))
+        return np.isin(
+            np.arange(count), np.concatenate([own for number, own in data if number in ids])
+        )
+    return np.isin(np.arange(count), data.indices[np.isin(data.values, ids)])
 
 
 def supported_space(system: System) -> Any:
@@ -82,11 +76,7 @@ def supported_space(system: System) -> Any:
 
 
 class Coefficients:
-    """`__init__` is collective.
-
-    Attributes:
-        facets: The own pairs of cell and facet on which the operator has a boundary term.
-    """
+    """Those of the integrals over cells. `__init__` is collective."""
 
     def __init__(self, system: System, points: Array) -> None:
         """``points`` are those of the reference cell at which the coefficients are wanted."""
@@ -95,25 +85,16 @@ class Coefficients:
         self._shape = space.dofmap.bs, 1 + self._mesh.geometry.dim
         self._jets = [fem.Constant(self._mesh, np.zeros(self._shape, complex)) for _ in "vu"]
         count = self._mesh.topology.index_map(self._mesh.topology.dim).size_local
-        integrands, masks, factors, facets = [], [], [], [np.zeros(0, dtype=int)]
+        integrands, masks, factors = [], [], []
         terms = system.forms or []
         self._thetas = [theta for theta, _, _ in terms]
         for form in {id(form): form for *_, form in terms}.values():
-            for integral in form.integrals():
-                marked = _marked(integral, self._mesh.topology)
-                if integral.integral_type() == "cell":
-                    integrands.append(self._with_jets(integral.integrand(), form.arguments()))
-                    masks.append(
-                        np.isin(np.arange(count), np.arange(count) if marked is None else marked)
-                    )
-                    factors.append([factor * (each is form) for _, factor, each in terms])
-                elif integral.integral_type() != "exterior_facet":
-                    raise Unsupported("the operator has integrals over inner facets or points")
-                else:
-                    facets.append(self._outer() if marked is None else marked)
+            for integral in form.integrals_by_type("cell"):
+                integrands.append(self._with_jets(integral.integrand(), form.arguments()))
+                masks.append(_covered(integral, count))
+                factors.append([factor * (each is form) for _, factor, each in terms])
         if not integrands:
             raise Unsupported("the operator has no integral over the cells")
-        self.facets = np.concatenate(facets).reshape(-1, 2)
         self._factors, self._masks = np.array(factors), np.array(masks).reshape(len(masks), count)
         whole = ufl.as_vector(integrands)
         self._data = extract_coefficients(whole)
@@ -123,11 +104,6 @@ class Coefficients:
         self._points = points[:1] if self._is_piecewise_constant else points
         self._expression = scalars.expression(whole, self._points)
         self._last: tuple[bytes, Array] = b"", np.zeros(0)
-
-    def _outer(self) -> Array:
-        topology = self._mesh.topology
-        topology.create_connectivity(topology.dim - 1, topology.dim)
-        return _pairs(topology, exterior_facet_indices(topology))
 
     def _with_jets(self, integrand: Any, arguments: Any) -> Any:
         integrand, changes = apply_derivatives(apply_algebra_lowering(integrand)), {}

@@ -36,7 +36,7 @@ def _inverted(jacobians: Array) -> tuple[Array, Array]:
 
 
 class Elements:
-    """The ``coarse`` space is the problem's, and the ``fine`` one is scalar. Both are nodal.
+    """The ``coarse`` space is the problem's, and the ``fine`` one has a higher degree.
 
     Attributes:
         prolongation: The values of a cell's coarse basis functions at its fine nodes.
@@ -51,7 +51,7 @@ class Elements:
         cells = self.mesh.topology.index_map(self.mesh.topology.dim).size_global
         work = cells * self.components * (self.degree + 2) ** self.mesh.topology.dim * self.degree
         higher = self.degree + (1 if is_simplex(self.mesh) or work > _SMALL else 2)
-        self.fine = fem.functionspace(self.mesh, ("Lagrange", higher))
+        self.fine = fem.functionspace(self.mesh, ("Lagrange", higher, space.value_shape))
         self.count = self.mesh.topology.index_map(self.mesh.topology.dim).size_local
         exactness = 2 * higher - 2 * is_simplex(self.mesh)  # for the stiffness of a straight cell
         self.points, self._weights = basix.make_quadrature(self.mesh.basix_cell(), exactness)

@@ -1,5 +1,6 @@
 """`mesh_error`: from a problem and its resonances to the error of its mesh."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from polesweep.analysis.discretization.elements import Elements
 from polesweep.analysis.discretization.hierarchical import quotients
 from polesweep.analysis.discretization.residuals import residuals
 from polesweep.errors import InputError
-from polesweep.parallel.ranks import from_root, total
+from polesweep.parallel.ranks import from_each, from_root, total
 from polesweep.parallel.threads import limited_threads
 from polesweep.problem.coefficients import evaluate, slopes
 from polesweep.problem.pencil import is_symmetric_pair
@@ -90,13 +91,41 @@ def _shifts(
     """Each pole's relative error, and each own cell's share of them all."""
     if not len(poles):
         return np.zeros(0), np.ones(elements.count)
-    shapes, weights = _normalized(system, poles, shapes), coefficients.weights(poles)
-    # With the stiffness's damping divided out, the residual of a real mode is real.
-    leading = evaluate(system.thetas, poles, strictly=False) @ system.mixing[:, 0]
-    weights *= np.exp(-1j * np.angle(leading))[:, None]
-    found = residuals(system, elements, coefficients, weights, shapes)
+    found = residuals(system, elements, coefficients, poles, _normalized(system, poles, shapes))
     ratios, shares = quotients(elements, coefficients, found, poles)
-    return (ratios**-0.5 - 1) * (_REMAINDER if elements.degree > 1 else 1), shares
+    shifts = (ratios**-0.5 - 1) * (_REMAINDER if elements.degree > 1 else 1)
+    return from_root(system.comm, shifts), shares
+
+
+def _estimated(
+    system: System,
+    elements: Elements,
+    top: float,
+    inside: tuple[Array, Array],
+    beyond: tuple[Array, Array],
+    mesh_keys: Any,
+) -> MeshError:
+    """From the poles and modes ``inside`` the band, and at most one ``beyond`` its ``top``."""
+    coefficients, elastic = Coefficients(system, elements.points), inside[0] != 0
+    poles, count = np.append(inside[0][elastic], beyond[0]), np.count_nonzero(elastic)
+    shapes = np.concatenate([inside[1][elastic], beyond[1]])
+    found, shares = _shifts(system, elements, coefficients, poles, shapes)
+    shifts = np.zeros(len(elastic))
+    shifts[elastic] = found[:count]
+    # A stiff mesh pushes modes out of the band. With none in it, the next sets the response.
+    is_missing = bool((poles[count:].real / (1 + found[count:]) < top).any())
+    worst = float(found[: len(found) if is_missing or not count else count].max(initial=0))
+    few, cells = count < _FEW or poles[count - 1].real < top / 2, np.inf
+    if few or worst > WARNING_LEVEL:
+        cells = waves.cells_per_wavelength(system, elements, coefficients, top)
+    if few and (of_waves := waves.dispersion(elements.degree, cells)) > worst:
+        worst, shares = of_waves, np.ones(elements.count)
+    error = MeshError(worst, shifts.tolist(), cells if few and cells < np.inf else None)
+    if not error.is_large:
+        return error
+    sums = total(system.comm, np.array([shares @ waves.cell_sizes(elements), shares.sum()]))
+    words = advice(worst, elements.degree, sums[0] / sums[1], cells, mesh_keys)
+    return replace(error, advice=words, missing=float(poles[-1].real) if is_missing else None)
 
 
 def mesh_error(problem: "Problem", result: "Surrogate | Modes") -> MeshError:
@@ -132,39 +161,11 @@ def mesh_error(problem: "Problem", result: "Surrogate | Modes") -> MeshError:
     space = supported_space(system)
     with limited_threads(system.comm):
         (_, top), poles, shapes = _modes_of(result)
-        if total(system.comm, np.array([int(shapes.shape[1] != system.layout.count)]))[0]:
+        if any(from_each(system.comm, shapes.shape[1] != system.layout.count)):
             raise InputError("the result is not this problem's; open it with load(path, problem=)")
-        elements, moving = Elements(space), poles != 0
-        coefficients = Coefficients(system, elements.points)
-        poles, shapes, count = poles[moving], shapes[moving], moving.sum()
-        if isinstance(result, Surrogate):
-            poles, shapes = map(
-                np.concatenate, zip((poles, shapes), _next_mode(system, result), strict=True)
-            )
-        found, shares = _shifts(system, elements, coefficients, poles, shapes)
-        shifts = np.zeros(len(moving))
-        shifts[moving] = found[:count]
-        # A stiff mesh pushes modes out of the band. With none in it, the next sets the response.
-        missing = poles[count:].real / (1 + found[count:]) < top
-        worst = max([0, *found[:count], *found[count:][missing | (count == 0)]])
-        few = count < _FEW or poles[count - 1].real < top / 2
-        per_wavelength = np.inf
-        if few or worst > WARNING_LEVEL:
-            per_wavelength = waves.cells_per_wavelength(system, elements, coefficients, top)
-        if few and waves.dispersion(elements.degree, per_wavelength) > worst:
-            worst, shares = (
-                waves.dispersion(elements.degree, per_wavelength),
-                np.ones(elements.count),
-            )
-        sums = total(system.comm, np.array([shares @ waves.cell_sizes(elements), shares.sum()]))
-    keys = problem._case and problem._case.keys.mesh
-    error = MeshError(
-        float(worst),
-        shifts.tolist(),
-        per_wavelength if few and np.isfinite(per_wavelength) else None,
-        advice(worst, elements.degree, sums[0] / sums[1], per_wavelength, keys)
-        if worst > WARNING_LEVEL
-        else None,
-        float(poles[-1].real) if missing.any() else None,
-    )
+        beyond = (
+            _next_mode(system, result) if isinstance(result, Surrogate) else (poles[:0], shapes[:0])
+        )
+        mesh_keys = problem._case and problem._case.keys.mesh
+        error = _estimated(system, Elements(space), top, (poles, shapes), beyond, mesh_keys)
     return from_root(system.comm, error)

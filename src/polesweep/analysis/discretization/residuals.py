@@ -8,6 +8,8 @@ from scipy.sparse import csr_array
 from polesweep.analysis.discretization import elements as local
 from polesweep.analysis.discretization.coefficients import GRADIENT, Coefficients
 from polesweep.analysis.discretization.elements import Elements
+from polesweep.analysis.discretization.facets import facet_residuals
+from polesweep.problem.coefficients import evaluate
 from polesweep.problem.system import System
 from polesweep.support.arrays import Array
 
@@ -23,15 +25,12 @@ class Residuals:
     energies: Array  # each own cell's strain energy, summed over the modes
 
 
-def _held(system: System, elements: Elements, coefficients: Coefficients) -> Array:
-    """The fine unknowns whose residual is not known: at supports, boundary terms and layers."""
+def _held(system: System, elements: Elements) -> Array:
+    """The fine unknowns that get no correction: those of the supports and of an absorbing layer."""
     coarse = system.absorbing.astype(float)
     coarse[system.layout.fixed] = 1
     free = 1 - elements.spread(coarse[None])[elements.coarse.dofmap.list[: elements.count]]
     held = np.abs(elements.prolongation) @ free < 1e-9
-    on_facet = np.array(elements.fine.element.basix_element.entity_closure_dofs[-2])
-    cells, facets = coefficients.facets.T
-    held[cells[:, None], on_facet[facets]] = True
     vector, nodes = (
         elements.summed(elements.components),
         elements.fine.dofmap.list[: elements.count],
@@ -42,9 +41,12 @@ def _held(system: System, elements: Elements, coefficients: Coefficients) -> Arr
 
 
 def residuals(
-    system: System, elements: Elements, coefficients: Coefficients, weights: Array, shapes: Array
+    system: System, elements: Elements, coefficients: Coefficients, poles: Array, shapes: Array
 ) -> Residuals:
-    """``weights`` are the integrals' at each pole, and ``shapes`` the own rows of the modes."""
+    """``shapes`` are the own rows of the modes."""
+    # With the phase of the stiffness divided out, the residual of a real mode is real.
+    phases = np.exp(-1j * np.angle(evaluate(system.thetas, poles, False) @ system.mixing[:, 0]))
+    weights = coefficients.weights(poles) * phases[:, None]
     count, size = len(shapes), elements.components
     modes, fine, coarse = elements.spread(shapes), elements.fine_table, elements.coarse_table
     sums, diagonal = elements.summed(size * count, shapes.dtype), elements.summed(size + 1)
@@ -74,7 +76,10 @@ def residuals(
         adding = csr_array((np.ones(nodes.size), places.ravel(), np.arange(nodes.size + 1))).T
         sums.array.reshape(-1, size * count)[distinct] += adding @ images
         diagonal.array.reshape(-1, size + 1)[distinct] += adding @ entries.reshape(nodes.size, -1)
-    entries, held = local.complete(diagonal), _held(system, elements, coefficients)
+    on_facets = facet_residuals(system, elements, poles, phases, modes.reshape(-1, count))
+    for column, values in zip(sums.array.reshape(-1, count).T, on_facets, strict=False):
+        column += values if np.iscomplexobj(column) else values.real
+    entries, held = local.complete(diagonal), _held(system, elements)
     stiffness = entries[:, :size].ravel()
     held |= stiffness <= 0
     values = local.complete(sums).reshape(-1, count)
