@@ -11,7 +11,7 @@ import polesweep as ps
 
 from cases import bar, write
 
-STEEL = {"young": 200e9, "poisson": 0.3, "density": 8000, "loss_factor": 1e-3}
+STEEL = {"young": 200e9, "poisson": 0.3, "density": 8000}
 AIR = {"density": 1.2, "speed": 343}
 CLAMP = {"type": "clamped", "on": {"x": 0}}
 
@@ -38,6 +38,7 @@ def test_the_modes_of_a_duct(shared_path, degree, cells):
 
 
 @pytest.mark.mpi
+@pytest.mark.filterwarnings("ignore:in the sweep that finds the modes")  # with complex factors
 @pytest.mark.parametrize(("degree", "boxes"), [(1, True), (1, False), (2, True)])
 def test_thin_cells_that_lock_in_bending(shared_path, degree, boxes):
     """Against Euler and Bernoulli's beam, which is right to 0.1 % at this slenderness."""

@@ -5,6 +5,7 @@ import shutil
 import h5py
 import numpy as np
 import pytest
+from scipy.special import hankel2, jv
 
 import polesweep as ps
 from polesweep.surrogate import storage
@@ -110,6 +111,25 @@ def test_a_file_of_format_version_2_opens():
     assert stored.outputs(1.5) == pytest.approx([square])
     assert stored.poles().imag == pytest.approx([-0.05, -0.05])
     assert stored._core.labels.conjugate
+
+
+def test_files_of_format_version_3_open():
+    """One is a steel rod of 1 m under an end force of f / 1 kHz N, on a section of 0.01 m^2.
+
+    The others are a line source of 1 m^2/s in air, and a duct whose end has the impedance 2 rho c.
+    """
+    rod, f = ps.load(ROOT / "tests" / "files" / "format-3-rod.h5"), 700
+    at_clamp = f / 1000 / np.cos(2 * np.pi * f / 5000)
+    assert rod.outputs(f) == pytest.approx([-at_clamp, at_clamp / 0.01], rel=0.01)
+    source = ps.load(ROOT / "tests" / "files" / "format-3-source.h5")
+    omega = 2 * np.pi * 300
+    far = 1.2 * omega / 4 * np.sqrt(2 * 343 / np.pi / omega)
+    x = 1.5 * omega / 343  # the radiation boundary, at 1.5 m, sends back a standing wave
+    echo = (hankel2(1, x) - 1j * hankel2(0, x)) / (1j * jv(0, x) - jv(1, x))
+    power = 1.2 * omega / 8 * (1 + echo.real)
+    assert np.abs(source.outputs(300)) == pytest.approx([power, far, 1], rel=0.02)
+    duct = ps.load(ROOT / "tests" / "files" / "format-3-duct.h5")
+    assert duct.outputs(300) == pytest.approx([8 / 9], rel=1e-3)
 
 
 def test_results_need_no_mpi_petsc_or_dolfinx(surrogate, tmp_path):

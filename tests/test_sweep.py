@@ -271,3 +271,11 @@ def test_a_sweep_that_gains_no_digit_points_to_the_units(caplog):
     with caplog.at_level("INFO", "polesweep"):
         ps.sweep(problem, (0.5, 300.5), method="greedy", samples=51)
     assert caplog.text.count("check the units") == 1
+
+
+@pytest.mark.parametrize("size", [1, 5])
+def test_a_whole_operator_that_vanishes_in_the_middle_of_the_band(size):
+    matrix = np.diag(np.arange(1.0, size + 1))
+    surrogate = ps.sweep(ps.Problem.polynomial([matrix, None, -matrix], matrix.sum(0)), (0.5, 2))
+    assert surrogate.poles() == pytest.approx([1])
+    assert surrogate(1.5) == pytest.approx(np.full(size, 1 / (1 - 1.5**2)))

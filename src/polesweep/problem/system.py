@@ -177,7 +177,11 @@ class System:
 
     def row_weights(self, mu: complex) -> Array:
         """One over each row's size: it gives every row of a residual the same units."""
-        sizes = np.abs(self.weights(mu)) @ [operator.sizes for operator in self.operators]
+        values = self._values(self.thetas, mu)
+        weights = np.abs(values @ self.mixing)
+        # Terms that are multiples of one matrix cancel at their resonance, and still have a size.
+        weights = np.where(weights > 0, weights, np.abs(values) @ np.abs(self.mixing))
+        sizes = weights @ [operator.sizes for operator in self.operators]
         return 1 / np.where(sizes > 0, sizes, np.inf)
 
 

@@ -95,7 +95,9 @@ def _strengths(surrogate: Surrogate, output: int, residues: Array) -> Array:
     if not len(poles) or core.labels.meaning(name).nature in ("transfer", "fraction"):
         return np.full(residues.shape[:2], np.nan)
     gaps = (tops(surrogate) - poles)[:, None]
-    return np.abs(core.formulas[name](tops(surrogate), residues / gaps[..., None]) * gaps)
+    formula = partial(core.formulas[name], tops(surrogate))
+    # A reaction has a part that the load gives directly, and that belongs to no mode.
+    return np.abs((formula(residues / gaps[..., None]) - formula(0 * residues)) * gaps)
 
 
 def _norm(function: Piecewise, points: Array) -> Array:
