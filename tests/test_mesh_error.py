@@ -1,6 +1,7 @@
 """The estimate of the mesh's error, against closed forms, published values and finer meshes."""
 
 import itertools
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -149,6 +150,62 @@ def test_a_resonance_that_the_mesh_pushes_out_of_the_band(shared_path):
     )
     assert not len(poles)
     assert_close([error.worst], [error.missing / 8.077 - 1], 1.2)
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(("band", "beta"), [((0.01, 0.1), 0), ((2, 200), 0.1)])
+def test_a_solid_with_no_resonance_in_sight_is_judged_by_its_undamped_modes(
+    shared_path, band, beta
+):
+    """The band is far below the first mode, or damping hides every mode."""
+    keys = {"physics": "elasticity", "plane": "stress", "boundary": CLAMP}
+    keys |= {"mesh": bar(shared_path, (1, 0.01, 0), 20) | {"degree": 1}}
+    first = estimated(shared_path, (20, 30), material=STEEL, **keys)[0][0]
+    load = {"type": "force", "at": [1, 0], "value": [0, 1]}
+    poles, error = swept(shared_path, band, material=STEEL | {"beta": beta}, load=load, **keys)
+    assert not len(poles)
+    assert_close([error.worst], [first / 8.077 - 1], 1.2)
+    poles, error = estimated(shared_path, (2, 12), material=STEEL, **keys)
+    assert (len(poles), error.missing) == (0, pytest.approx(first, rel=1e-4))
+
+
+def test_a_free_body_far_below_its_first_mode_is_judged_by_that_mode(shared_path):
+    """The sweep's own poles there belong to the rigid motion. The first mode is at 51.39 Hz."""
+    keys = {"physics": "elasticity", "plane": "stress", "material": STEEL}
+    keys |= {"mesh": bar(shared_path, (1, 0.01, 0), 20) | {"degree": 1}}
+    first = estimated(shared_path, (100, 200), **keys)[0][0]
+    _, error = swept(
+        shared_path, (2, 6), load={"type": "force", "at": [1, 0], "value": [0, 1]}, **keys
+    )
+    assert_close([error.worst], [first / 51.39 - 1], 1.2)
+
+
+def test_a_modulus_that_grows_with_the_frequency(shared_path):
+    write(shared_path / "young.csv", "0, 2e9\n3000, 6e10\n")
+    keys = {"physics": "elasticity", "plane": "stress", "boundary": CLAMP}
+    keys |= {
+        "material": STEEL | {"young": {"table": "young.csv"}, "poisson": 0, "loss_factor": 0.01}
+    }
+    keys |= {"load": {"type": "force", "on": {"x": 1}, "value": [1, 0]}}
+    (coarse, error), (fine, _) = (
+        swept(shared_path, (100, 2500), mesh=bar(shared_path, (1, 0.01, 0), 12) | degree, **keys)
+        for degree in ({"degree": 1}, {"degree": 2})
+    )
+    assert_close(error.shifts, np.abs(coarse / fine) - 1)
+
+
+@pytest.mark.mpi
+def test_a_sliding_wall_that_is_curved_needs_curved_cells(shared_path, comm):
+    """A disc in a sliding ring first resonates at 12,505.30 Hz, by its frequency equation."""
+    disc = write(shared_path / "disc.geo", 'SetFactory("OpenCASCADE"); Disk(1) = {0, 0, 0, 0.1};\n')
+    keys = {"physics": "elasticity", "plane": "strain"}
+    keys |= {"material": STEEL | {"young": 207e9, "density": 7850}}
+    keys |= {"boundary": {"type": "sliding", "on": {"box": [[-1, -1], [1, 1]]}}}
+    poles, error = estimated(shared_path, (1e4, 1.5e4), mesh={"file": disc.name}, **keys)
+    assert_close(error.shifts, poles / 12505.30 - 1, 3)
+    case = write(shared_path / "flat.toml", keys | {"mesh": {"file": disc.name, "degree": 1}})
+    with pytest.warns(ps.ModelWarning, match="flat facets") if comm.rank == 0 else nullcontext():
+        ps.read_case(case, band=(1e4, 1.5e4))
 
 
 def test_with_no_resonance_the_waves_tell(shared_path):

@@ -4,7 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from polesweep.analysis.discretization.matching import matched_modes, matched_peaks
+from polesweep.analysis.discretization.matching import (
+    matched_modes,
+    matched_peaks,
+    paired_by_frequency,
+)
 from polesweep.cli.answers import highest, size_text, title
 from polesweep.cli.console import DONE, TOLERANCE_NOT_MET, bar, say, warn
 from polesweep.errors import InputError
@@ -109,7 +113,7 @@ def _value_lines(coarse: Surrogate, fine: Surrogate, points: Array, degree: int)
 def _conclusion(coarse: Surrogate, fine: Surrogate, pairs: Pairs, degree: int) -> None:
     before, after = coarse.poles().real, fine.poles().real
     worst = max((abs(before[i] / after[j] - 1) for i, j in pairs), default=0.0)
-    lines = [f"The resonances are up to {percent(worst)} from those of degree {degree + 1}."]
+    lines = [f"Largest distance of a resonance from that of degree {degree + 1}: {percent(worst)}."]
     counts = f"The band has {len(before)} resonances, and {len(after)} at degree {degree + 1}."
     say(
         "\n".join(
@@ -140,7 +144,8 @@ def compare_degrees(case: Case, path: Path, comm: Comm, points: Array | None) ->
     fine = sweep(problem, band, tol=core.tol)
     if fine.output_names != coarse.output_names:
         raise InputError("the outputs of the case have changed since the sweep; sweep again")
-    pairs = matched_modes(coarse, fine)
+    pairs, shifts = matched_modes(coarse, fine), core.mesh_error.shifts if core.mesh_error else 0
+    pairs += paired_by_frequency(pairs, coarse.poles().real / np.add(1, shifts), fine.poles().real)
     lines = [
         *_resonance_lines(coarse, fine, pairs, degree),
         *_peak_lines(coarse, fine, pairs, degree),

@@ -50,7 +50,12 @@ def case_in(arguments: Namespace, case: Case) -> Case:
     if not arguments.set:
         return case
     settings = case.settings()
-    case = case.fixing(set_values(arguments.set, case.settable(), case.units()))
+    values, ranges = set_values(arguments.set, case.settable(), case.units()), case.parameters()
+    for name in values.keys() & ranges.keys():
+        if not min(ranges[name]) <= values[name] <= max(ranges[name]):
+            unit, (lo, hi) = case.units().get(name, ""), ranges[name]
+            warn(f"{name} = {values[name]:g} is outside its range, {lo:g} to {hi:g} {unit}".strip())
+    case = case.fixing(values)
     if not case.parameters() and (idle := [key for key in _FAMILY_KEYS if key in settings]):
         warn(f"every parameter is fixed, so {' and '.join(idle)} of the case is not used")
     return case

@@ -1,15 +1,17 @@
 """Linear elasticity: ``(K (1 + i eta) + i omega (alpha M + beta K) - omega^2 M) u = f``."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from ufl import FacetNormal, Identity, dot, grad, inner, sym, tr
 
-from polesweep.errors import InputError
+from polesweep.errors import InputError, ModelWarning
 from polesweep.mesh.domain import Domain, Where
-from polesweep.parallel.ranks import from_each
+from polesweep.parallel.ranks import from_each, is_root
 from polesweep.physics import von_mises
+from polesweep.physics.faceting import faceted_vertices
 from polesweep.physics.model import CONSTANT, Case, Model
 from polesweep.physics.reactions import reaction
 from polesweep.physics.references import applied_force, base_motion
@@ -94,6 +96,17 @@ class Elasticity(Model):
     def sliding(self, on: Where) -> None:
         self.ds(on)
         self._sliding.append(on)
+        # Each kink holds the tangential motion too, so the limit of such meshes is not the curved
+        # wall's solution. This is Babuska's paradox.
+        if self.anywhere(faceted_vertices(self.mesh, self.domain.facets(on))) and is_root(
+            self.mesh.comm
+        ):
+            message = (
+                "a sliding wall has flat facets that meet at slight angles. If they stand for a "
+                "curved wall, the frequencies can be wrong by tens of per cent, however fine the "
+                "mesh is. Give it curved cells: a geometry with degree = 2, or a second-order mesh"
+            )
+            warnings.warn(message, ModelWarning, stacklevel=2)
 
     @property
     def walls(self) -> list[Where]:

@@ -45,6 +45,7 @@ class Model:
         # The frequency at which the norm weighs mass against stiffness.
         self.middle = float(np.sqrt(max(band[0], band[1] / 100) * band[1]))
         self.fitted = False  # whether a term holds in the band alone
+        self.has_singular_supports = False  # whether one is on less than a facet
         self.bcs: list[Any] = []
         self.outputs: dict[str, Any] = {}
         self.readings: dict[str, Reading] = {}
@@ -127,7 +128,9 @@ class Model:
 
     def dirichlet(self, where: Where, value: complex, component: int | None = None) -> Any:
         space = self.space if component is None else self.space.sub(component)
-        dofs = fem.locate_dofs_topological(space, *self.domain.entities(where))
+        dimension, entities = self.domain.entities(where)
+        self.has_singular_supports |= dimension < self.dim - 1
+        dofs = fem.locate_dofs_topological(space, dimension, entities)
         return fem.dirichletbc(np.complex128(value), dofs, space)
 
     def assembled(self, form: Any) -> Array:

@@ -12,6 +12,10 @@ from polesweep.surrogate.parts import Core
 from polesweep.surrogate.result import Surrogate, parts_of
 
 _REFINEMENTS = 4  # each shrinks the bracket eightfold, and the parabola's error far more
+# A flat curve, such as the loss of a plain pipe, has ripples from the errors of the sweep and the
+# mesh. So a peak must rise above its surroundings by this share.
+_LEAST_RISE = 1e-3
+_ON_THE_POLE = 1e-4  # a maximum this near to an undamped resonance, relatively, is that resonance
 
 
 @dataclass(frozen=True)
@@ -77,9 +81,7 @@ def peaks_of(core: Core, output: int, load: int, points: Array | None = None) ->
     reading = core.labels.reading(name)
     sizes = np.abs(curve(points))
     heights = -sizes if reading.is_loss else sizes
-    # A flat curve, such as the loss of a plain pipe, would show its error as peaks.
-    noise = (core.tol or 0) * sizes
-    turns = prominent(heights, noise)
+    turns = prominent(heights, max(core.tol or 0, _LEAST_RISE) * sizes)
     tops = turning_points(points, sizes, turns, curve)
     # A peak on a corner of a load's spectrum is no parabola, and is a point of the grid.
     tops = np.where(np.abs(curve(tops)) < heights[turns], points[turns], tops)
@@ -87,9 +89,13 @@ def peaks_of(core: Core, output: int, load: int, points: Array | None = None) ->
     poles = core.approximation.resonances
     if len(poles) and not reading.is_loss:
         nearest = poles[np.abs(points[turns, None] - poles).argmin(axis=1)]
-        undamped = np.abs(points[turns] - nearest) < 2 * core.region.blind_radii(nearest)
+        undamped = core.region.blind_radii(nearest) > 0
+        undamped &= np.abs(points[turns] - nearest) < _ON_THE_POLE * np.abs(nearest)
         tops, magnitudes = np.where(undamped, [nearest.real, np.inf + 0 * tops], [tops, magnitudes])
-    ends = [end for end in (0, len(points) - 1) if end == heights.argmax()]
+        once = np.unique(tops, return_index=True)[1]
+        turns, tops, magnitudes = turns[once], tops[once], magnitudes[once]
+    end = 0 if heights[0] > heights[-1] else len(points) - 1
+    ends = [end] if heights[end] > heights[turns].max(initial=-np.inf) else []
     found = zip(
         [*tops, *points[ends]],
         [*magnitudes, *sizes[ends]],

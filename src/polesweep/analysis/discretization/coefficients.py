@@ -166,10 +166,11 @@ class Coefficients:
                     test, trial, own[:, index], basis[index].reshape(block.shape[1:])[materials]
                 )
 
-    def moduli(self, cells: Array, weights: Array) -> tuple[Array, Array]:
-        """Stiffness and inertia at one frequency, as real positive tensors, with no damping."""
+    def moduli(self, cells: Array, weights: Array, undamped: bool = False) -> tuple[Array, Array]:
+        """Stiffness and inertia at one frequency, or their real parts, as positive tensors."""
         tensors, materials = self._distinct(cells)
         whole, found = np.tensordot(weights, tensors, 1), []
+        whole = whole.real if undamped else whole
         for block in (GRADIENT, VALUE):
             own = whole[..., block, :, block]
             phases = np.exp(-1j * np.angle(np.einsum("cqarar->cq", own)))

@@ -7,10 +7,15 @@ import numpy as np
 
 from polesweep.analysis.discretization import waves
 from polesweep.analysis.discretization.advice import advice
-from polesweep.analysis.discretization.coefficients import Coefficients, supported_space
+from polesweep.analysis.discretization.coefficients import (
+    Coefficients,
+    Unsupported,
+    supported_space,
+)
 from polesweep.analysis.discretization.elements import Elements
 from polesweep.analysis.discretization.hierarchical import quotients
 from polesweep.analysis.discretization.residuals import residuals
+from polesweep.analysis.discretization.undamped import lowest_undamped_modes
 from polesweep.errors import InputError
 from polesweep.parallel.ranks import from_each, from_root, total
 from polesweep.parallel.threads import limited_threads
@@ -30,6 +35,7 @@ if TYPE_CHECKING:
 # From degree 2 up, the error is mostly that of corners, and one more degree removes only from half
 # to all of it. This factor centres that range.
 _REMAINDER = 1.3
+_LIGHT = 0.1  # a damping ratio below it leaves the lower modes visible
 _FEW = 3  # with fewer resonances, or none in the band's upper half, the waves are judged too
 # A pole outside the band is taken as a mode if its residual on this mesh has less than this share
 # of its energy, which is far below an error that matters.
@@ -41,37 +47,44 @@ def strongest(residues: Array) -> Array:
     return residues[np.arange(len(residues)), np.linalg.norm(residues, axis=-1).argmax(axis=1)]
 
 
-def _normalized(system: System, poles: Array, shapes: Array) -> Array:
+def _normalized(system: System, poles: Array, shapes: Array, undamped: bool) -> Array:
     """With an energy ``|mu u^H F'(mu) u| / 2`` of 1. Those of a real pencil are made real."""
     comm = system.comm
-    if is_symmetric_pair(system):
+    if undamped or is_symmetric_pair(system):
         turns = np.angle(total(comm, np.einsum("kn,kn->k", shapes, shapes + 0j)))
         shapes = np.ascontiguousarray((shapes * np.exp(-0.5j * turns)[:, None]).real)
     else:
         shapes = shapes + 0j
     pairs = [np.einsum("kn,kn->k", shapes.conj(), term(shapes)) + 0j for term in system.operators]
     rates = np.array([slopes(system.thetas, abs(p), abs(p)) * p for p in poles]) @ system.mixing
+    rates = rates.real if undamped else rates
     energies = np.abs((rates * total(comm, np.array(pairs)).T).sum(axis=1)) / 2
     return shapes * np.sqrt(ratio(energies > 0, energies))[:, None]
+
+
+def _accurate(system: System, poles: Array, shapes: Array, undamped: bool) -> tuple[Array, Array]:
+    """Those of the poles and modes whose residual on this mesh is negligible."""
+    weights = evaluate(system.thetas, poles, strictly=False) @ system.mixing
+    diagonals, errors = np.abs([term.diagonal() for term in system.operators]), []
+    for own, shape in zip(weights, _normalized(system, poles, shapes, undamped), strict=True):
+        image = system.apply(own.real if undamped else own, shape[None] + 0j)
+        rough = ratio(np.abs(image) ** 2, np.abs(own) @ diagonals).sum()
+        errors.append([rough, np.vdot(shape, image)])
+    # The first measure misses a smooth residual, such as that of a rigid motion.
+    sums = np.abs(total(system.comm, np.array(errors, dtype=complex).reshape(-1, 2)))
+    kept = from_root(system.comm, (sums < [_RESIDUAL, WARNING_LEVEL]).all(axis=1))
+    return poles[kept], shapes[kept]
 
 
 def _next_mode(system: System, surrogate: Surrogate) -> tuple[Array, Array]:
     """The first pole above the band and its mode, if the sweep has found them accurately."""
     core, fields = parts_of(surrogate)
-    function = core.approximation.function
-    poles = function.poles[
-        function.poles.real > max(real_band(core)[1], *surrogate.poles().real, 0)
-    ]
-    poles = from_root(system.comm, np.sort(poles[np.abs(poles.imag) < poles.real])[:1])
-    if not len(poles):
+    function, top = core.approximation.function, max([real_band(core)[1], *surrogate.poles().real])
+    poles = function.poles[function.poles.real > np.maximum(top, np.abs(function.poles.imag))]
+    if not len(poles := from_root(system.comm, np.sort(poles)[:1])):
         return poles, np.zeros((0, system.layout.count))
     residue = strongest(widen(function.residues(poles), len(fields.basis)))
-    shapes = _normalized(system, poles, fields.expand(from_root(system.comm, residue)))
-    weights = evaluate(system.thetas, poles, strictly=False)[0] @ system.mixing
-    squares = np.abs(system.apply(weights, shapes + 0j)) ** 2
-    diagonal = np.abs(weights) @ [np.abs(term.diagonal()) for term in system.operators]
-    kept = total(system.comm, ratio(squares, diagonal).sum(axis=1)) < _RESIDUAL
-    return poles[kept], shapes[kept]
+    return _accurate(system, poles, fields.expand(from_root(system.comm, residue)), undamped=False)
 
 
 def _modes_of(result: Any) -> tuple[tuple[float, float], Array, Array]:
@@ -85,54 +98,85 @@ def _modes_of(result: Any) -> tuple[tuple[float, float], Array, Array]:
     return result.band, result.poles(), result.shapes()
 
 
-def _shifts(
-    system: System, elements: Elements, coefficients: Coefficients, poles: Array, shapes: Array
-) -> tuple[Array, Array]:
-    """Each pole's relative error, and each own cell's share of them all."""
-    if not len(poles):
-        return np.zeros(0), np.ones(elements.count)
-    found = residuals(system, elements, coefficients, poles, _normalized(system, poles, shapes))
-    ratios, shares = quotients(elements, coefficients, found, poles)
-    shifts = (ratios**-0.5 - 1) * (_REMAINDER if elements.degree > 1 else 1)
-    return from_root(system.comm, shifts), shares
+class _Estimator:
+    def __init__(self, system: System, space: Any) -> None:
+        self._system, self._elements = system, Elements(space)
+        self._coefficients = Coefficients(system, self._elements.points)
+        # The largest error so far, and each own cell's share of it.
+        self._worst, self._shares = 0.0, np.ones(self._elements.count)
+        self._missing: float | None = None
+
+    def _note(self, error: float, shares: Array) -> None:
+        if error > self._worst:
+            self._worst, self._shares = float(error), shares
+
+    def of_modes(self, poles: Array, shapes: Array, top: float, undamped: bool = False) -> Array:
+        """Each pole's relative error. One above the ``top`` counts if it belongs below it.
+
+        If none does, the first counts, since it sets the response in the band.
+        """
+        if not len(poles):
+            return np.zeros(0)
+        system, elements, coefficients = self._system, self._elements, self._coefficients
+        shapes = _normalized(system, poles, shapes, undamped)
+        found = residuals(system, elements, coefficients, poles, shapes, undamped)
+        ratios, shares = quotients(elements, coefficients, found, poles, undamped)
+        shifts = from_root(
+            system.comm, (ratios**-0.5 - 1) * (_REMAINDER if elements.degree > 1 else 1)
+        )
+        inside = poles.real / (1 + shifts) <= top
+        self._note(shifts[inside].max(initial=shifts[0]), shares)
+        self._missing = self._missing or next(
+            iter(poles.real[inside & (poles.real > top)].tolist()), None
+        )
+        return shifts
+
+    def result(self, shifts: Array, top: float, by_waves: bool, case: Any) -> MeshError:
+        elements, cells = self._elements, np.inf
+        if by_waves or self._worst > WARNING_LEVEL:
+            cells = waves.cells_per_wavelength(self._system, elements, self._coefficients, top)
+        if by_waves:
+            self._note(waves.dispersion(elements.degree, cells), np.ones(elements.count))
+        error = MeshError(
+            self._worst, shifts.tolist(), cells if by_waves and cells < np.inf else None
+        )
+        if not error.is_large:
+            return error
+        sums = np.array([self._shares @ waves.cell_sizes(elements), self._shares.sum()])
+        size = np.divide(*total(self._system.comm, sums))
+        words = advice(self._worst, elements.degree, size, cells, case and case.keys.mesh)
+        if case and case.model.has_singular_supports:
+            words += " A support on a point or an edge never converges; spread it over a face."
+        return replace(error, advice=words, missing=self._missing)
 
 
-def _estimated(
-    system: System,
-    elements: Elements,
-    top: float,
-    inside: tuple[Array, Array],
-    beyond: tuple[Array, Array],
-    mesh_keys: Any,
-) -> MeshError:
-    """From the poles and modes ``inside`` the band, and at most one ``beyond`` its ``top``."""
-    coefficients, elastic = Coefficients(system, elements.points), inside[0] != 0
-    poles, count = np.append(inside[0][elastic], beyond[0]), np.count_nonzero(elastic)
-    shapes = np.concatenate([inside[1][elastic], beyond[1]])
-    found, shares = _shifts(system, elements, coefficients, poles, shapes)
-    shifts = np.zeros(len(elastic))
-    shifts[elastic] = found[:count]
-    # A stiff mesh pushes modes out of the band. With none in it, the next sets the response.
-    is_missing = bool((poles[count:].real / (1 + found[count:]) < top).any())
-    worst = float(found[: len(found) if is_missing or not count else count].max(initial=0))
-    few, cells = count < _FEW or poles[count - 1].real < top / 2, np.inf
-    if few or worst > WARNING_LEVEL:
-        cells = waves.cells_per_wavelength(system, elements, coefficients, top)
-    if few and (of_waves := waves.dispersion(elements.degree, cells)) > worst:
-        worst, shares = of_waves, np.ones(elements.count)
-    error = MeshError(worst, shifts.tolist(), cells if few and cells < np.inf else None)
-    if not error.is_large:
-        return error
-    sums = total(system.comm, np.array([shares @ waves.cell_sizes(elements), shares.sum()]))
-    words = advice(worst, elements.degree, sums[0] / sums[1], cells, mesh_keys)
-    return replace(error, advice=words, missing=float(poles[-1].real) if is_missing else None)
+def _estimated(system: System, space: Any, result: Any, case: Any) -> MeshError:
+    (_, top), poles, shapes = _modes_of(result)
+    if any(from_each(system.comm, shapes.shape[1] != system.layout.count)):
+        raise InputError("the result is not this problem's; open it with load(path, problem=)")
+    estimator, elastic, shifts = _Estimator(system, space), poles != 0, np.zeros(len(poles))
+    poles, shapes, count = poles[elastic], shapes[elastic], np.count_nonzero(elastic)
+    few = bool(count < _FEW or poles[-1].real < top / 2)
+    if isinstance(result, Surrogate):
+        pole, shape = _next_mode(system, result)
+        poles, shapes = np.append(poles, pole), np.concatenate([shapes, shape])
+    shifts[elastic] = estimator.of_modes(poles, shapes, top)[:count]
+    # The sweep's next pole is enough, unless damping may hide lower modes.
+    is_covered = len(poles) > count and (np.abs(poles.imag) < _LIGHT * poles.real).all()
+    is_solid = space.dofmap.bs > 1 and not any(from_each(system.comm, system.absorbing.any()))
+    if few and is_solid and not is_covered:
+        lowest = _accurate(system, *lowest_undamped_modes(system, top), undamped=True)
+        if not len(lowest[0]) and not count:
+            raise Unsupported("no mode was found in the band or above it")
+        estimator.of_modes(*lowest, top, undamped=True)
+    return estimator.result(shifts, top, few, case)
 
 
 def mesh_error(problem: "Problem", result: "Surrogate | Modes") -> MeshError:
     """Estimate how far each resonance is from that of a converged mesh. Collective.
 
-    It takes no factorization of the model. The operator must be made of UFL forms of first order,
-    on one scalar or vector Lagrange space, as that of a case file is.
+    It factors the model only for a solid that has few modes in the band. The operator must be
+    made of UFL forms of first order, on one scalar or vector Lagrange space.
 
     Args:
         problem: The model.
@@ -160,12 +204,5 @@ def mesh_error(problem: "Problem", result: "Surrogate | Modes") -> MeshError:
     system = system_of(problem, needs_load=False)
     space = supported_space(system)
     with limited_threads(system.comm):
-        (_, top), poles, shapes = _modes_of(result)
-        if any(from_each(system.comm, shapes.shape[1] != system.layout.count)):
-            raise InputError("the result is not this problem's; open it with load(path, problem=)")
-        beyond = (
-            _next_mode(system, result) if isinstance(result, Surrogate) else (poles[:0], shapes[:0])
-        )
-        mesh_keys = problem._case and problem._case.keys.mesh
-        error = _estimated(system, Elements(space), top, (poles, shapes), beyond, mesh_keys)
+        error = _estimated(system, space, result, problem._case)
     return from_root(system.comm, error)

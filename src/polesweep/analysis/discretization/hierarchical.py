@@ -90,6 +90,9 @@ def _cells(
         local.matrices(local.pulled_back(tensors, maps, block, block), fine[block], fine[block])
         for tensors, block in zip(moduli, (GRADIENT, VALUE), strict=True)
     )
+    # Each cell takes its share of the facets' diagonal.
+    shares = found.on_facets[rows] / np.repeat(found.cells_at_node[nodes], size, axis=1)
+    stiffness += shares[..., None] * np.eye(rows.shape[1])
     modes = elements.prolongation @ found.modes[elements.coarse.dofmap.list[cells]]
     return (
         unknowns(elements.fine.dofmap.index_map.local_to_global(nodes.ravel())),
@@ -123,7 +126,7 @@ def _is_settled(samples: Array, indicators: Array) -> bool:
 
 
 def quotients(
-    elements: Elements, coefficients: Coefficients, found: Residuals, poles: Array
+    elements: Elements, coefficients: Coefficients, found: Residuals, poles: Array, undamped: bool
 ) -> tuple[Array, Array]:
     """Each eigenvalue at one degree higher over its value now, and each own cell's share of error.
 
@@ -144,7 +147,7 @@ def quotients(
         mine, sums = {}, np.zeros((len(batch), 4, len(poles)))
         for index, cells in enumerate(batch):
             own = (
-                [_cells(elements, coefficients.moduli(cells, weights), found, cells)]
+                [_cells(elements, coefficients.moduli(cells, weights, undamped), found, cells)]
                 if len(cells)
                 else []
             )
@@ -163,4 +166,4 @@ def quotients(
     work, inertia, overlap = products * (indicators / sampled)
     heights = np.abs(poles / poles[-1]) ** 2  # l / s
     falls = (work + (1 + heights) * inertia) / np.abs(1 - heights * (2 * overlap - inertia))
-    return (1 - falls).clip(min=_LEAST_QUOTIENT if count > 1 else 1e-6), shares
+    return (1 - falls).clip(min=_LEAST_QUOTIENT if count > 1 else _LEAST_QUOTIENT**3), shares

@@ -17,7 +17,8 @@ from polesweep.surrogate.result import Surrogate, parts_of, residue_coordinates
 _MOST_CELLS = 1000  # at which the modes are compared
 # Two modes are the same from this correlation up. A double mode that splits leaves each half 0.5.
 _SAME_SHAPE = 0.3
-_NEAR = 0.05  # frequencies that are further apart than this, relatively, are not paired
+# How far, relatively, a resonance and a peak may be from where they are expected.
+_SAME_FREQUENCY, _SAME_PEAK = 0.005, 0.05
 
 
 def _fields(function: Any) -> Iterator[Any]:
@@ -71,21 +72,26 @@ def matched_modes(first: Surrogate, second: Surrogate) -> list[tuple[int, int]]:
     sizes = np.outer(np.linalg.norm(ours, axis=1), np.linalg.norm(theirs, axis=1))
     assurance = ratio(np.abs(ours.conj() @ theirs.T), sizes) ** 2
     best = zip(*linear_sum_assignment(assurance, maximize=True), strict=True)
-    pairs = [(int(i), int(j)) for i, j in best if assurance[i, j] > _SAME_SHAPE]
-    # The shapes of a multiple mode are arbitrary, so what is left is paired by frequency.
+    return [(int(i), int(j)) for i, j in best if assurance[i, j] > _SAME_SHAPE]
+
+
+def paired_by_frequency(
+    pairs: list[tuple[int, int]], expected: Array, found: Array
+) -> list[tuple[int, int]]:
+    """More pairs among the modes that are left, since a multiple mode has no fixed shape."""
     ours, theirs = (
-        np.setdiff1d(range(count), [pair[side] for pair in pairs])
-        for side, count in enumerate(assurance.shape)
+        np.setdiff1d(range(len(each)), [pair[side] for pair in pairs]).astype(int)
+        for side, each in enumerate((expected, found))
     )
-    near = _nearest(first.poles()[ours].real, second.poles()[theirs].real)
-    return pairs + [(int(ours[i]), int(theirs[j])) for i, j in near.items()]
+    near = _nearest(expected[ours], found[theirs], _SAME_FREQUENCY)
+    return [(int(ours[i]), int(theirs[j])) for i, j in near.items()]
 
 
-def _nearest(first: Array, second: Array) -> dict[int, int]:
+def _nearest(first: Array, second: Array, reach: float) -> dict[int, int]:
     """For as many of the first frequencies as have one near, the index of its own second."""
-    gaps = ratio(np.abs(first[:, None] - second), first[:, None]).clip(max=_NEAR)
+    gaps = ratio(np.abs(first[:, None] - second), first[:, None]).clip(max=reach)
     pairs = zip(*linear_sum_assignment(np.sqrt(gaps)), strict=True)
-    return {int(i): int(j) for i, j in pairs if gaps[i, j] < _NEAR}
+    return {int(i): int(j) for i, j in pairs if gaps[i, j] < reach}
 
 
 def matched_peaks(
@@ -96,6 +102,6 @@ def matched_peaks(
     if len(moves) and before:
         old, new = moves[np.abs(moves[:, 0] - targets[:, None]).argmin(axis=1)].real.T
         targets *= np.where([peak.at_end for peak in before], 1, new / old)
-    near = _nearest(targets, np.array([peak.frequency for peak in after]))
+    near = _nearest(targets, np.array([peak.frequency for peak in after]), _SAME_PEAK)
     pairs = [(peak, after[near[i]] if i in near else None) for i, peak in enumerate(before)]
     return [*pairs, *((None, peak) for j, peak in enumerate(after) if j not in near.values())]

@@ -8,10 +8,11 @@ from scipy.sparse import csr_array
 from polesweep.analysis.discretization import elements as local
 from polesweep.analysis.discretization.coefficients import GRADIENT, Coefficients
 from polesweep.analysis.discretization.elements import Elements
-from polesweep.analysis.discretization.facets import facet_residuals
+from polesweep.analysis.discretization.facets import facet_diagonal, facet_residuals
+from polesweep.parallel.ranks import total
 from polesweep.problem.coefficients import evaluate
 from polesweep.problem.system import System
-from polesweep.support.arrays import Array
+from polesweep.support.arrays import Array, ratio
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Residuals:
     modes: Array  # as `Elements.spread` gives them
     values: Array  # (fine unknowns, modes); zero in the rows that are held
     diagonal: Array  # of the stiffness; infinite in the rows that are held
+    on_facets: Array  # the part of the diagonal that comes from integrals over facets
     cells_at_node: Array
     energies: Array  # each own cell's strain energy, summed over the modes
 
@@ -41,17 +43,23 @@ def _held(system: System, elements: Elements) -> Array:
 
 
 def residuals(
-    system: System, elements: Elements, coefficients: Coefficients, poles: Array, shapes: Array
+    system: System,
+    elements: Elements,
+    coefficients: Coefficients,
+    poles: Array,
+    shapes: Array,
+    undamped: bool,
 ) -> Residuals:
-    """``shapes`` are the own rows of the modes."""
+    """``shapes`` are the own rows of the modes, and of the operator's real part if ``undamped``."""
     # With the phase of the stiffness divided out, the residual of a real mode is real.
     phases = np.exp(-1j * np.angle(evaluate(system.thetas, poles, False) @ system.mixing[:, 0]))
+    phases = np.ones(len(poles)) if undamped else phases
     weights = coefficients.weights(poles) * phases[:, None]
     count, size = len(shapes), elements.components
     modes, fine, coarse = elements.spread(shapes), elements.fine_table, elements.coarse_table
     sums, diagonal = elements.summed(size * count, shapes.dtype), elements.summed(size + 1)
     squares = np.einsum("rqi,sqi->qrsi", fine[GRADIENT], fine[GRADIENT])
-    energies = np.zeros(elements.count)
+    energies, moduli = np.zeros(elements.count), np.zeros(count)
     for cells in elements.batches(count, np.arange(elements.count)):
         maps, nodes = elements.maps(cells), elements.fine.dofmap.list[cells]
         own = modes[elements.coarse.dofmap.list[cells]].reshape(len(cells), -1, count)
@@ -60,7 +68,8 @@ def residuals(
         for part in coefficients.parts(cells, weights):
             pulled = local.pulled_back(part.tensors, maps, part.test, part.trial)
             matrices = local.matrices(pulled, fine[part.test], coarse[part.trial])
-            scaled = own * (part.weights if np.iscomplexobj(own) else part.weights.real)
+            factors = part.weights if np.iscomplexobj(own) else part.weights.real
+            scaled = own * factors
             image = (matrices @ scaled.view(float)).view(shapes.dtype)
             images += image.reshape(images.shape)
             if part.test == part.trial == GRADIENT:
@@ -70,18 +79,25 @@ def residuals(
                 )
                 traces = np.einsum("qrcaas->caqrs", pulled).reshape(len(cells) * size, -1)
                 each = (traces @ squares.reshape(-1, nodes.shape[1])).reshape(len(cells), size, -1)
-                entries[..., :size] += np.abs(part.weights[-1] * each.transpose(0, 2, 1))
+                entries[..., :size] += np.abs(factors[-1] * each.transpose(0, 2, 1))
+                moduli += np.abs(factors * each.sum())
         entries[..., size] = 1
         distinct, places = np.unique(nodes, return_inverse=True)
         adding = csr_array((np.ones(nodes.size), places.ravel(), np.arange(nodes.size + 1))).T
         sums.array.reshape(-1, size * count)[distinct] += adding @ images
         diagonal.array.reshape(-1, size + 1)[distinct] += adding @ entries.reshape(nodes.size, -1)
-    on_facets = facet_residuals(system, elements, poles, phases, modes.reshape(-1, count))
-    for column, values in zip(sums.array.reshape(-1, count).T, on_facets, strict=False):
+    of_facets = facet_residuals(system, elements, poles, phases, modes.reshape(-1, count))
+    for column, values in zip(sums.array.reshape(-1, count).T, of_facets, strict=False):
         column += values if np.iscomplexobj(column) else values.real
     entries, held = local.complete(diagonal), _held(system, elements)
     stiffness = entries[:, :size].ravel()
     held |= stiffness <= 0
+    stiffness += (on_facets := facet_diagonal(system, elements, poles[-1]))
     values = local.complete(sums).reshape(-1, count)
     values[held] = 0
-    return Residuals(modes, values, np.where(held, np.inf, stiffness), entries[:, size], energies)
+    # The diagonal is that at the last pole, and a modulus may depend on the frequency.
+    moduli = total(system.comm, moduli)
+    values *= np.sqrt(ratio(moduli[-1], moduli))
+    return Residuals(
+        modes, values, np.where(held, np.inf, stiffness), on_facets, entries[:, size], energies
+    )

@@ -14,9 +14,9 @@ band = (50, 500)  # in Hz
 tol = 1e-6
 
 
-def problem(comm: Any) -> ps.Problem:
+def problem(comm: Any, degree: int = 2) -> ps.Problem:
     mesh = create_unit_square(comm, 16, 16)  # or ps.read_mesh("part.msh", comm).mesh
-    space = functionspace(mesh, ("Lagrange", 2))
+    space = functionspace(mesh, ("Lagrange", degree))  # check --mesh raises the degree
     u, v = TrialFunction(space), TestFunction(space)  # inner() conjugates its second argument: v
     stiffness, mass = inner(grad(u), grad(v)) * dx, inner(u, v) * dx
     frequency = Constant(mesh, default_scalar_type(1))

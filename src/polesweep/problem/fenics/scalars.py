@@ -54,7 +54,13 @@ def _is_real(form: Any) -> bool:
     return _REAL_BY_DEFAULT and not any(extract_type(form, t) for t in (ComplexValue, Imag))
 
 
-def compiled(form: Any, name: str = "a form", entity_maps: Any = None, real: bool = False) -> Any:
+def compiled(
+    form: Any,
+    name: str = "a form",
+    entity_maps: Any = None,
+    real: bool = False,
+    options: Any = None,
+) -> Any:
     """Collective. A real coefficient of a complex form is copied, so later changes miss it."""
     real = real or _is_real(form)
     if not real:
@@ -63,7 +69,12 @@ def compiled(form: Any, name: str = "a form", entity_maps: Any = None, real: boo
         narrow = [each for each in _data(form) if not np.iscomplexobj(_values(each))]
         form = _with_copies(form, narrow, np.complex128)[0]
     require_compilable(form, name, entity_maps, complex_mode=not real)
-    return fem.form(form, dtype=np.float64 if real else np.complex128, entity_maps=entity_maps)
+    return fem.form(
+        form,
+        dtype=np.float64 if real else np.complex128,
+        form_compiler_options=options,
+        entity_maps=entity_maps,
+    )
 
 
 def expression(operand: Any, points: Array) -> Any:
