@@ -87,7 +87,7 @@ def command() -> str:
             words = [sys.executable, "-m", "polesweep", "sweep", "tuning-fork", "--out", folder]
             whole = timed(lambda: subprocess.run(words, check=True, capture_output=True))
             seconds = json.loads((Path(folder) / "summary.json").read_text())["seconds"]
-        around = sum(seconds[name] for name in ("assembly", "output", "checkpoint"))
+        around = sum(seconds[name] for name in ("assembly", "mesh_error", "output", "checkpoint"))
         return whole / (seconds["total"] - around)
 
     ratios = [ratio() for _ in range(REPEATS + 1)]
