@@ -3,6 +3,7 @@
 import os
 import re
 import zipfile
+from dataclasses import fields
 
 from pygments.lexers.c_cpp import CppLexer
 
@@ -33,6 +34,7 @@ _MADE_BY_FUNCTIONS = {
     "StateSpace",
     "Surrogate",
 }
+_FIELDS = {field.name for kind in (polesweep.MeshError, polesweep.Peak) for field in fields(kind)}
 _OUTWARD = re.compile(r"(?<!!)(\[[^\]]*\])\((\.\./[^)#]*)[^)]*\)")
 
 
@@ -76,7 +78,19 @@ def _no_private_constructors(app, what, name, thing, options, signature, returns
     return ("", None) if name.removeprefix("polesweep.") in _MADE_BY_FUNCTIONS else None
 
 
+def _no_fields_twice(app, what, name, thing, skip, options):
+    """A dataclass's docstring lists its fields already."""
+    return (
+        True
+        if what == "class"
+        and name in _FIELDS
+        and not (callable(thing) or isinstance(thing, property))
+        else None
+    )
+
+
 def setup(app):
+    app.connect("autodoc-skip-member", _no_fields_twice)
     app.add_lexer("geo", CppLexer)
     app.connect("source-read", _contents)
     app.connect("source-read", _outward_links)
