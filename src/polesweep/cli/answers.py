@@ -14,7 +14,7 @@ from polesweep.mesh.groups import METRES
 from polesweep.support.labels import Labels
 from polesweep.surrogate.curves import load_names
 from polesweep.surrogate.parts import Core
-from polesweep.surrogate.peaks import Peak
+from polesweep.surrogate.peaks import Peak, by_height
 
 if TYPE_CHECKING:
     from polesweep.cli.tables import Answers
@@ -50,8 +50,7 @@ def size_text(peak: Peak, labels: Labels) -> str:
 
 def highest(peaks: Sequence[Peak]) -> list[Peak]:
     """By ascending frequency."""
-    ranked = sorted(peaks, key=lambda peak: -(peak.magnitude if peak.level is None else peak.level))
-    return sorted(ranked[:_MOST_PEAKS], key=lambda peak: peak.frequency)
+    return sorted(by_height(peaks)[:_MOST_PEAKS], key=lambda peak: peak.frequency)
 
 
 def title(core: Core, output: str, load: int) -> str:

@@ -19,7 +19,7 @@ from polesweep.support.arrays import Array
 from polesweep.support.mesh_error import WARNING_LEVEL, percent
 from polesweep.support.progress import log
 from polesweep.surrogate import storage
-from polesweep.surrogate.curves import load_names
+from polesweep.surrogate.curves import dense_grid, load_names
 from polesweep.surrogate.peaks import Peak, peaks_of
 from polesweep.surrogate.result import Surrogate, load, parts_of
 from polesweep.sweeps.sweep import sweep
@@ -68,6 +68,7 @@ def _peak_lines(coarse: Surrogate, fine: Surrogate, pairs: Pairs, degree: int) -
     cores = parts_of(coarse)[0], parts_of(fine)[0]
     labels, lines, row = cores[0].labels, [], "{:>36}  {:>36}  {:>11}  {:>11}".format
     moves = np.array([(coarse.poles()[i], fine.poles()[j]) for i, j in pairs]).reshape(-1, 2)
+    grids = [dense_grid(core) for core in cores if core.output_names]
 
     def text(peak: Peak | None) -> str:
         return f"{size_text(peak, labels)} at {peak.frequency:.6g} {labels.unit}" if peak else "-"
@@ -82,7 +83,9 @@ def _peak_lines(coarse: Surrogate, fine: Surrogate, pairs: Pairs, degree: int) -
 
     for output, name in enumerate(coarse.output_names):
         for case in range(len(load_names(cores[0]))):
-            before, after = (peaks_of(core, output, case) for core in cores)
+            before, after = (
+                peaks_of(core, output, case, grid) for core, grid in zip(cores, grids, strict=True)
+            )
             shown = highest(before) + highest(after)
             lines += ["", f"Peaks of {title(cores[0], name, case)}:"]
             lines.append(

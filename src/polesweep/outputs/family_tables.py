@@ -9,7 +9,7 @@ import numpy as np
 from polesweep.outputs.columns import Column, as_table, cartesian, polar, with_frequencies
 from polesweep.outputs.tables import pole_columns
 from polesweep.support.arrays import Array
-from polesweep.support.labels import Labels, Reading
+from polesweep.support.labels import Labels
 
 if TYPE_CHECKING:
     from polesweep.parametric.family import Design, Family
@@ -38,17 +38,13 @@ class Labelled:
     def middle(self) -> dict[str, float]:
         return {name: float(spread(*ends, 3)[1]) for name, ends in self.family.parameters.items()}
 
-    def _curves(self, design: "Design", points: Array) -> Iterator[tuple[str, Array, str]]:
+    def curves(self, design: "Design", points: Array) -> Iterator[tuple[str, Array, str]]:
+        """For each output and load case: the curve's name, its values, and the output's name."""
         names = self.family.output_names
         values = np.atleast_3d(design.outputs(points)) if names else np.zeros(0)
         for i, name in enumerate(names):
             for j, case in enumerate([f"_{case}" for case in self.cases] or [""]):
                 yield name + case, values[:, i, j], name
-
-    def curves(self, design: "Design", points: Array) -> Iterator[tuple[str, Array, Reading]]:
-        """Each output, with a curve for each load case."""
-        for name, values, output in self._curves(design, points):
-            yield name, values, self.labels.reading(output)
 
     def _designs(self, designs: list[dict[str, float]], counts: list[int]) -> list[Column]:
         return [
@@ -61,7 +57,7 @@ class Labelled:
         ]
 
     def response_columns(self, values: dict[str, float], points: Array) -> list[Column]:
-        curves = list(self._curves(self.family.at(**values), points))
+        curves = list(self.curves(self.family.at(**values), points))
         parts = [column for curve in curves for column in cartesian(*curve, self.labels)]
         return [
             *self._designs([values], [len(points)]),

@@ -18,6 +18,7 @@ from polesweep.support.arrays import Array, ratio
 _CANCELS = 10.0  # rounding errors that a product may magnify before it is made exactly
 _SPLIT_ERROR = 2.0**-22  # the tails are 2^-25 of a row, and are multiplied plainly
 _ROWS = 2048
+_BLOCK = 16  # vectors that `Matrix.pairings` multiplies at once
 
 # Head and tail, half of each entry whose mirror image was rounded to zero, and the asymmetry.
 _Split = tuple[csr_array, csr_array, csr_array | None, float]
@@ -87,6 +88,12 @@ class Matrix:
 
     def adjoint(self, block: Array) -> Array:
         return self.transposed(block.conj()).conj()
+
+    def pairings(self, left: Array, right: Array) -> Array:
+        """``left_i^H A right_j``, the same on every rank."""
+        blocks = np.array_split(right, len(right) // _BLOCK + 1)
+        own = [(left @ self(block).conj().T).conj() for block in blocks if len(block)]
+        return total(self.comm, np.hstack([np.zeros((len(left), 0)), *own]))
 
     def probes(self) -> Array:
         """Two typical vectors, the same for every matrix with these scales."""

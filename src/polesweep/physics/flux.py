@@ -10,18 +10,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import ufl
-from dolfinx import fem
 
 from polesweep.parallel.matrices import Matrix
-from polesweep.parallel.ranks import total
 from polesweep.physics.model import Case, Model
 from polesweep.physics.series import on_common_rows
 from polesweep.problem.coefficients import Table
 from polesweep.problem.fenics import forms, scalars
 from polesweep.support.arrays import Array
-
-_BLOCK = 16  # basis vectors that a matrix multiplies at once
 
 
 @dataclass(frozen=True)
@@ -37,21 +32,6 @@ class Sink:
     table: Table | None = None
 
 
-def on_facets(model: Model, facets: Array) -> Any:
-    """The measure of any outer facets. It cannot share a form with those of the domain."""
-    topology = model.mesh.topology
-    own = facets[facets < topology.index_map(model.dim - 1).size_local].astype(np.int32)
-    entities = fem.compute_integration_domains(fem.IntegralType.exterior_facet, topology, own)
-    return ufl.Measure("ds", model.mesh, 1, model.ds().metadata(), [(1, entities)])
-
-
-def _pairings(matrix: Matrix, left: Array, right: Array) -> Array:
-    """Collective. ``left_i^H B right_j``, for a real ``B``."""
-    blocks = np.array_split(right, -(-len(right) // _BLOCK))
-    own = np.hstack([(left @ matrix(block).conj().T).conj() for block in blocks])
-    return total(matrix.comm, own.astype(complex))
-
-
 def projected(model: Model, sinks: list[Sink], degrees: int, basis: Array) -> dict[str, Array]:
     """Collective. The fields of a `SoundPower`. No wave has more than ``degrees`` terms."""
     terms = list(dict.fromkeys((sink.exponent, sink.table) for sink in sinks))
@@ -63,11 +43,11 @@ def projected(model: Model, sinks: list[Sink], degrees: int, basis: Array) -> di
         rows = (sink.factor * forms.assembled_rows(sink.form, scalars.compiled)).real
         rows.eliminate_zeros()
         matrix, term = Matrix(model.mesh.comm, rows), terms.index((sink.exponent, sink.table))
-        matrices[term] += _pairings(matrix, basis, basis)
+        matrices[term] += matrix.pairings(basis, basis)
         for load, case in enumerate(model.cases):
             if (wave := sink.incident(case)) is not None:
-                crossed[term, load, : len(wave)] += _pairings(matrix, basis, wave).T
-                incident[term, load, : len(wave), : len(wave)] += _pairings(matrix, wave, wave)
+                crossed[term, load, : len(wave)] += matrix.pairings(basis, wave).T
+                incident[term, load, : len(wave), : len(wave)] += matrix.pairings(wave, wave)
     unity = Table(np.array(model.band), np.ones(2))
     frequencies, impedances = on_common_rows([table or unity for _, table in terms], model.band)
     return {

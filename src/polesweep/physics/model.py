@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from dolfinx import fem
-from ufl import TestFunction, TrialFunction, conj
+from ufl import Measure, TestFunction, TrialFunction, conj
 
 from polesweep.errors import InputError
 from polesweep.mesh.domain import Domain, Where
@@ -65,6 +65,13 @@ class Model:
 
     def ds(self, where: Where = None) -> Any:
         return self.domain.ds(where)(metadata=self._quadrature(0))
+
+    def on_facets(self, facets: Array) -> Any:
+        """The measure of any outer facets. It cannot share a form with those of the domain."""
+        topology = self.mesh.topology
+        own = facets[facets < topology.index_map(self.dim - 1).size_local].astype(np.int32)
+        entities = fem.compute_integration_domains(fem.IntegralType.exterior_facet, topology, own)
+        return Measure("ds", self.mesh, 1, self._quadrature(0), [(1, entities)])
 
     def _quadrature(self, derivatives: int) -> dict[str, int]:
         """Exact on straight simplices. UFL's own estimate runs wild on curved cells."""

@@ -67,10 +67,7 @@ def _wall(model: "Elasticity", facets: Array, axis: int) -> Any:
     """The measure of these facets, or None if they cannot push along the axis."""
     if not model.anywhere(np.ones(len(facets))):
         return None
-    pairs = fem.compute_integration_domains(
-        fem.IntegralType.exterior_facet, model.mesh.topology, facets
-    )
-    wall = ufl.Measure("ds", model.mesh, 1, model.ds().metadata(), [(1, pairs)])
+    wall = model.on_facets(facets)
     along = ufl.dot(ufl.FacetNormal(model.mesh), model.constant(np.eye(model.dim)[axis]))
     facing, area = (model.integral(each, wall).real for each in (along**2, model.constant(1)))
     return wall if facing > _PARALLEL**2 * area else None

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from polesweep.parallel.ranks import Comm, total
+from polesweep.parallel.ranks import Comm
 from polesweep.problem.coefficients import Power, Table, Theta
-from polesweep.problem.functionals import Derived
+from polesweep.problem.functionals import Derived, applied
 from polesweep.support.arrays import Array
 
 Sum = list[tuple[Theta, Array]]
@@ -66,9 +66,3 @@ def series(
         return known | {"functionals": applied(comm, rows, basis)}
 
     return Derived("series", rows, fields)
-
-
-def applied(comm: Comm, rows: csr_array, basis: Array) -> Array:
-    """Collective. Each of a few sparse functionals on each basis vector: (functionals, size)."""
-    touched = np.unique(rows.indices)
-    return total(comm, np.array(rows[:, touched] @ basis[:, touched].T, dtype=complex, order="C"))

@@ -47,7 +47,7 @@ class SoundField(Helmholtz):
     def _conductance(self, facets: Array) -> float:
         """Twice the power of a plane wave of unit amplitude that crosses the facets squarely."""
         admittance = self.by_material(self._admittances)
-        return self._sum(self._weights(flux.on_facets(self, facets), admittance)).real
+        return self._sum(self._weights(self.on_facets(facets), admittance)).real
 
     def _require_flat(self, cases: list[Case], what: str) -> None:
         if any(self.spectra.get(case) is not None for case in cases):
@@ -171,7 +171,7 @@ class SoundField(Helmholtz):
         if not self.anywhere(facets >= 0):
             return []
         mass = self.by_material(wall.admittance) * inner(self.u, self.v)
-        form, nodes = mass * flux.on_facets(self, facets), self._own(nodes_of(self, facets))
+        form, nodes = mass * self.on_facets(facets), self._own(nodes_of(self, facets))
         return [Sink(form, 0.5, nodes, incident, table=wall.table)]
 
     def _from_afar(self, nodes: Array, case: Case) -> Array | None:

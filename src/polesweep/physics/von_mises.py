@@ -11,13 +11,13 @@ from scipy.sparse import csr_array
 from polesweep.mesh.domain import Where
 from polesweep.parallel.ranks import from_each
 from polesweep.parallel.rows import chunks
-from polesweep.physics.series import applied, on_common_rows
+from polesweep.physics.series import on_common_rows
 from polesweep.physics.stress_search import Places, for_mean_squares, for_peaks
 from polesweep.physics.stresses import Gradients, deviator, sampling_points
 from polesweep.problem.coefficients import Table
 from polesweep.problem.fenics import forms
 from polesweep.problem.fenics.naming import cell_numbers
-from polesweep.problem.functionals import Derived
+from polesweep.problem.functionals import Derived, applied
 from polesweep.support.arrays import Array, widen
 from polesweep.support.densities import Density
 

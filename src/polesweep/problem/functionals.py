@@ -14,8 +14,6 @@ from polesweep.problem import kinds, operands
 from polesweep.problem.layout import Layout
 from polesweep.support.arrays import Array, numbers
 
-_BLOCK = 16  # basis vectors that a matrix multiplies at once
-
 
 class Powers(dict[int, Any]):
     """A quadratic output as a sum: the bilinear operand that each power of ``mu`` multiplies."""
@@ -47,13 +45,12 @@ class Functionals:
 
     @property
     def is_linear(self) -> Array:
-        return np.array([name not in self.nonlinear for name in self.names], dtype=bool)
+        nonlinear = set(self.nonlinear)
+        return np.array([name not in nonlinear for name in self.names], dtype=bool)
 
     def linear_map(self, comm: Comm, basis: Array) -> Array:
         """The linear outputs of each basis vector."""
-        touched = np.unique(self.rows.indices)
-        own = self.rows[:, touched] @ basis[:, touched].T
-        return total(comm, np.array(own.T, dtype=complex, order="C"))
+        return np.ascontiguousarray(applied(comm, self.rows, basis).T)
 
     def spread(self, values: Array) -> Array:
         """From a last axis for the linear outputs to one for all, with zeros for the others."""
@@ -63,16 +60,16 @@ class Functionals:
 
     def projected(self, basis: Array) -> dict[str, dict[int, Array]]:
         """``W^H Q W`` for each matrix ``Q`` of each quadratic output."""
-
-        def project(matrix: Matrix) -> Array:
-            blocks = np.array_split(basis, len(basis) // _BLOCK + 1)
-            images = [(basis @ matrix(block).conj().T).conj() for block in blocks if len(block)]
-            return total(matrix.comm, np.hstack([np.zeros((len(basis), 0)), *images]))
-
         return {
-            name: {power: project(matrix) for power, matrix in terms.items()}
+            name: {power: matrix.pairings(basis, basis) for power, matrix in terms.items()}
             for name, terms in self.quadratic.items()
         }
+
+
+def applied(comm: Comm, rows: sparse.csr_array, basis: Array) -> Array:
+    """Each of a few sparse functionals on each basis vector: (functionals, size)."""
+    touched = np.unique(rows.indices)
+    return total(comm, np.array(rows[:, touched] @ basis[:, touched].T, dtype=complex, order="C"))
 
 
 def named(layout: Layout, outputs: Any) -> dict[str, Any]:

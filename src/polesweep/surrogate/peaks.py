@@ -1,6 +1,6 @@
 """The local maxima of a response curve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -134,6 +134,11 @@ def prominent(heights: Array, noise: Array) -> Array:
             kept.append(top)
             low, top = heights[turn], None
     return np.array(kept, dtype=int)
+
+
+def by_height(peaks: Iterable[Peak]) -> list[Peak]:
+    """The highest first: by their level, if the output is one, and otherwise by magnitude."""
+    return sorted(peaks, key=lambda peak: -(peak.magnitude if peak.level is None else peak.level))
 
 
 def all_peaks(core: Core) -> list[Peak]:

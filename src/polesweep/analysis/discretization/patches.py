@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from polesweep.parallel.ranks import Comm, from_each
+from polesweep.parallel.rows import Names
 from polesweep.support.arrays import Array
 
 
@@ -15,14 +16,6 @@ def _least(comm: Comm, keys: Array, data: Array, count: int) -> Array:
     return rows[np.lexsort((rows[:, 1], rows[:, 0]))[:count], 1:]
 
 
-def _uniform(numbers: Array) -> Array:
-    """A random number in (0, 1) for each integer: the output function of SplitMix64."""
-    bits = (numbers.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
-    return ((bits >> np.uint64(12)) + 0.5) / 2.0**52
-
-
 def sampled_patches(
     comm: Comm, midpoints: Array, numbers: Array, importance: Array, count: int, size: int
 ) -> Iterator[Array]:
@@ -31,8 +24,9 @@ def sampled_patches(
     A cell is a centre with a probability in proportion to its ``importance``. See Efraimidis and
     Spirakis, Weighted random sampling with a reservoir, Inf. Process. Lett. 97 (2006).
     """
+    uniform = Names(numbers + 1).noise(0) / 2 % 1  # the name 0 would always draw 0
     with np.errstate(divide="ignore"):
-        keys = -np.log(_uniform(numbers)) / importance
+        keys = -np.log(uniform) / importance
     for row in _least(comm, keys, np.column_stack([numbers, midpoints]), count):
         # In single precision, so that rounding errors do not break the ties of a regular mesh.
         distances = ((midpoints - row[1:]) ** 2).sum(axis=1).astype(np.float32)

@@ -23,17 +23,9 @@ class Built:
     model: Model
 
 
-def _at_degree(keys: MeshKeys, degree: int | None) -> MeshKeys:
-    if degree is None:
-        return keys
-    return keys.model_copy(update={"mesh": keys.mesh.model_copy(update={"degree": degree})})
-
-
-def assembled_model(
-    keys: MeshKeys, domain: Domain, band: tuple[float, float], degree: int | None = None
-) -> Model:
+def _model(keys: MeshKeys, domain: Domain, band: tuple[float, float]) -> Model:
     """Collective. The model with every entry applied, before any matrix is assembled."""
-    model: Model = _at_degree(keys, degree).model(domain, band)
+    model: Model = keys.model(domain, band)
     for section in ("material", "pml", "boundary", "load", "output"):
         entries = getattr(keys, section, None) or []
         for index, entry in enumerate(entries) if isinstance(entries, list) else [(None, entries)]:
@@ -48,13 +40,14 @@ def build(
     keys: MeshKeys, comm: Comm, band: tuple[float, float], degree: int | None = None
 ) -> Problem:
     """Collective. A ``degree`` takes the place of the file's."""
-    keys = _at_degree(keys, degree)
+    if degree is not None:
+        keys = keys.model_copy(update={"mesh": keys.mesh.model_copy(update={"degree": degree})})
     mesh = keys.mesh
     with blaming(place("mesh")):
         files = mesh.file if len(mesh.file) > 1 else mesh.file[0]
         how = {"size": mesh.size, "unit": mesh.unit, "constants": mesh.constants}
         domain = read_mesh(files, comm, order=min(mesh.degree, 2), **how)
-    model = assembled_model(keys, domain, band)
+    model = _model(keys, domain, band)
     problem = model.build()
     problem._case = Built(keys, model)
     return problem

@@ -9,7 +9,7 @@ from polesweep.outputs.report.wording import number, place, quantity
 from polesweep.support.arrays import Array
 from polesweep.support.labels import Labels
 from polesweep.support.mesh_error import WARNING_LEVEL, MeshError, percent
-from polesweep.surrogate.peaks import Peak
+from polesweep.surrogate.peaks import Peak, by_height
 
 _RANKS = "Highest peak", "Second", "Third"
 _FIRST_RESONANCES = 3  # as many as fit two lines of a tile
@@ -83,7 +83,7 @@ def peak_table(
         return hint("The problem has no outputs, so there are no peaks to list.")
     rows = []
     for output, case, peaks in curves:
-        ranked = sorted(peaks, key=lambda p: -(p.magnitude if p.level is None else p.level))
+        ranked = by_height(peaks)
         cells: list[str] = [_peak(peak, labels, length) for peak in ranked[: len(_RANKS)]]
         rows.append([named(output, labels, case), *(cells or ["none"])])
     width = max(map(len, rows))

@@ -33,12 +33,12 @@ def _levels(shown: Labelled, setting: dict[str, float], curves: list[dict[str, A
     steps = np.diff(edges)[cells[_CELLS:]] / 8 * (damping_ratios(poles, shown.labels) == 0)
     points = np.append((edges[1:] + edges[:-1]) / 2, (poles.real + steps).clip(*shown.family.band))
     levels = np.full((len(curves), _CELLS), np.nan)
-    for row, curve, (_, values, reading) in zip(
+    for row, curve, (_, values, output) in zip(
         levels, curves, shown.curves(design, points), strict=False
     ):
         factor, reference = curve["decibels"]
         # A transmission loss falls where the output rises, and its dips are what matters.
-        extreme = np.fmin if reading.is_loss else np.fmax
+        extreme = np.fmin if shown.labels.reading(output).is_loss else np.fmax
         with np.errstate(divide="ignore"):
             extreme.at(row, cells, factor * np.log10(np.abs(values) / reference))
     return levels
